@@ -1,0 +1,35 @@
+// A whole server: the pipeline, and the gateway that feeds it from the network.
+#pragma once
+
+#include <memory>
+
+#include "config/topology.h"
+#include "engine/procedure/procedure.h"
+#include "schema/address.h"
+
+namespace bohm::actors {
+
+class Gateway;
+class Pipeline;
+
+// It logs through spdlog's default logger, and handles no signal: both are the program's to set up.
+class Server {
+ public:
+  // Returns once it takes calls. Throws std::runtime_error, which names the cause, if it cannot: a
+  // port in use, a core that the process may not use, or a wrong procedure (DefinitionError).
+  Server(const config::Topology& topology, const engine::Application& application);
+
+  // Finishes and answers what was sequenced, then stops every thread.
+  ~Server();
+
+  // Where it listens, with the port that it got.
+  [[nodiscard]] const schema::Address& address() const;
+
+  [[nodiscard]] Pipeline& pipeline() { return *pipeline_; }
+
+ private:
+  std::unique_ptr<Pipeline> pipeline_;
+  std::unique_ptr<Gateway> gateway_;
+};
+
+}  // namespace bohm::actors

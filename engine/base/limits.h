@@ -1,0 +1,30 @@
+// Everything that a user can grow in the engine. docs/limits.md is the user's view of this file.
+#pragma once
+
+#include <cstddef>
+
+namespace bohm::engine {
+
+inline constexpr std::size_t max_tables = 1024;
+inline constexpr std::size_t max_columns = 256;
+inline constexpr std::size_t max_key_columns = 16;
+inline constexpr std::size_t max_procedures = 4096;
+inline constexpr std::size_t max_parameters = 64;
+inline constexpr std::size_t max_name_bytes = 64;
+
+// As stored: 8 bytes for each column, plus the bytes of each string. A row's size leaves out its
+// key.
+inline constexpr std::size_t max_key_bytes = 4096;
+inline constexpr std::size_t max_row_bytes = 1U << 20U;
+
+// For one call.
+inline constexpr std::size_t max_argument_bytes = 2U << 20U;
+inline constexpr std::size_t max_result_bytes = 2U << 20U;
+inline constexpr std::size_t max_reason_bytes = 1024;  // A longer reason is cut.
+inline constexpr std::size_t max_value_depth = 32;
+inline constexpr std::size_t max_declared_keys = 16384;
+
+inline constexpr std::size_t max_batch_transactions = 50000;
+inline constexpr std::size_t max_stage_threads = 64;
+
+}  // namespace bohm::engine

@@ -1,0 +1,33 @@
+# A batch: a stretch of the serial order. The sequencer builds it once, and every worker reads those
+# same bytes. The state of the database is a function of its batches alone.
+
+@0x9612a4089aa15e60;
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("bohm::schema");
+
+struct Batch {
+  firstTs @0 :UInt64;  # The timestamp of the first transaction. The others count on from it.
+  timeUs @1 :Int64;    # What `tx.time_us` reads: microseconds since 1970. It never goes back.
+  seed @2 :UInt64;     # With a transaction's timestamp, fixes what `tx:random` draws.
+
+  transactions @3 :List(Transaction);
+
+  arguments @4 :Data;
+  # The arguments of all the transactions, checked and packed end to end. The packing takes a third
+  # of the room of a List(Value), and is read with no pointer to follow. A value is one byte for its
+  # kind, then little-endian:
+  #
+  #   0 null                  nothing
+  #   1 bool, 2 int64,
+  #   3 float64               8 bytes
+  #   4 string, 5 bytes       a 4-byte size, then that many bytes
+  #   6 list                  a 4-byte size, then that many bytes of values
+  #   7 map                   as a list, of names (strings) and values in turn
+
+  struct Transaction {
+    procedure @0 :UInt32;       # Its place among the application's procedures, built-in ones first.
+    argumentsBegin @1 :UInt32;  # Where its values lie in `arguments`.
+    argumentsEnd @2 :UInt32;
+  }
+}

@@ -1,0 +1,187 @@
+# What a client and a server say to each other.
+#
+# A connection is plain TCP. Each side sends Cap'n Proto messages in the standard stream framing (a
+# segment table, then the segments; not packed). The client sends Requests and the server sends
+# Responses. There is no handshake.
+#
+# A client may send many requests without waiting. They take effect, and are answered, in the order
+# sent. A request gets one response or several: every one but the last has `more` set.
+
+@0xb732640bc2fd975e;
+
+using Cxx = import "/capnp/c++.capnp";
+$Cxx.namespace("bohm::schema");
+
+const maxRequestBytes :UInt32 = 8388608;
+# The most that the segments of one request may hold. A larger one ends the connection.
+
+const maxResponseBytes :UInt32 = 134217728;
+# The most that the segments of one response hold.
+
+const maxSegments :UInt32 = 512;
+# The most segments in one message.
+
+const maxValueDepth :UInt32 = 32;
+# How deep lists and maps may nest in an argument or a result.
+
+struct Request {
+  union {
+    none @0 :Void;
+    # Gets an error, as does a member that the server does not know.
+
+    calls @1 :List(Call);
+    # Gets `outcomes`: over all its responses, one for each call, in the same order.
+
+    describe @2 :Void;  # Gets `application`.
+    status @3 :Void;    # Gets `status`.
+    scale @4 :Scale;    # Gets `status`, once the stages run as asked.
+    dump @5 :Dump;      # Gets `rows`, as many times as it takes.
+  }
+}
+
+struct Response {
+  more @0 :Bool;
+  # Another response to the same request follows.
+
+  union {
+    error @1 :Problem;
+    # The request had no effect. With the code `bad_frame` or `too_many_connections`, the server
+    # then closes the connection and runs nothing that was sent after.
+
+    outcomes @2 :List(Outcome);
+    application @3 :Application;
+    status @4 :Status;
+    rows @5 :Rows;
+  }
+}
+
+struct Problem {
+  code @0 :Text;    # For programs, and stable. docs/protocol.md lists them.
+  reason @1 :Text;  # For people.
+}
+
+struct Value {
+  union {
+    null @0 :Void;
+    bool @1 :Bool;
+    int64 @2 :Int64;
+    float64 @3 :Float64;  # Finite.
+    string @4 :Text;      # UTF-8.
+    bytes @5 :Data;
+    list @6 :List(Value);
+    map @7 :List(Field);  # A row is a map from column names.
+  }
+
+  struct Field {
+    name @0 :Text;
+    value @1 :Value;
+  }
+}
+
+struct Call {
+  procedure @0 :Text;
+  args @1 :List(Value);
+
+  fromJson @2 :Bool;
+  # The arguments were JSON, which has no bytes. Where a parameter or a built-in procedure's column
+  # takes bytes, a string is then read as base64. Without this flag such a string is refused.
+}
+
+struct Outcome {
+  status @0 :Kind;
+
+  ts @1 :UInt64;
+  # The call's place in the serial order, counted from 1. Zero if it was never sequenced.
+
+  result @2 :Value;     # Of a committed call. Left out when null.
+  problem @3 :Problem;  # Of any other.
+
+  enum Kind {
+    refused @0;    # Never sequenced. No effect.
+    committed @1;  # It ran, with all of its effects.
+    rejected @2;   # The procedure said no. No effect.
+    failed @3;     # The procedure has a bug, or ran out of budget. No effect.
+  }
+}
+
+struct Scale {
+  # Thread counts. Zero leaves a stage as it is. Any other count turns balancing to manual.
+  cc @0 :UInt32;
+  execution @1 :UInt32;
+
+  auto @2 :Bool;
+  # Lets the server choose the counts from now on. Both counts must then be zero.
+}
+
+struct Status {
+  ts @0 :UInt64;        # Every call up to here has been executed.
+  role @1 :Text;        # "single"
+  versions @2 :UInt64;  # Held in memory, current or not.
+  connections @3 :UInt32;
+  autoBalance @4 :Bool;
+
+  gateway @5 :Stage;
+  sequencer @6 :Stage;
+  cc @7 :Stage;
+  execution @8 :Stage;
+
+  struct Stage {
+    threads @0 :UInt32;
+    cores @1 :List(UInt32);  # The core of each thread. Empty if they are not pinned.
+
+    busy @2 :Float64;
+    # The share of the last second or so that its threads worked, on average: 0 to 1.
+
+    cpuSeconds @3 :Float64;  # All the processor time that the stage has used.
+  }
+}
+
+struct Dump {
+  # Reads every row of a table, in no particular order, from one snapshot. The snapshot has every
+  # call that was answered before this request was sent.
+  table @0 :Text;
+}
+
+struct Rows {
+  ts @0 :UInt64;               # Of the snapshot.
+  columns @1 :List(Text);
+  rows @2 :List(List(Value));  # Each has one value for each column.
+}
+
+struct Application {
+  tables @0 :List(Table);
+  procedures @1 :List(Procedure);
+
+  struct Table {
+    name @0 :Text;
+    columns @1 :List(Column);
+    key @2 :List(Text);
+  }
+
+  struct Column {
+    name @0 :Text;
+    type @1 :Type;
+    optional @2 :Bool;
+    default @3 :Value;  # Null if there is none.
+  }
+
+  struct Procedure {
+    name @0 :Text;
+    params @1 :List(Parameter);
+    variadic @2 :Bool;  # The last parameter stands for one argument or several.
+  }
+
+  struct Parameter {
+    name @0 :Text;
+    type @1 :Type;
+  }
+
+  enum Type {
+    any @0;  # Only for a parameter.
+    bool @1;
+    int64 @2;
+    float64 @3;
+    string @4;
+    bytes @5;
+  }
+}
