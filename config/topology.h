@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <vector>
 
+#include "config/file_error.h"
 #include "schema/address.h"
 
 namespace bohm::config {
@@ -28,8 +29,14 @@ struct Stages {
 // The cores that this process may use, in rising order.
 [[nodiscard]] std::vector<unsigned> usable_cores();
 
-// A sensible layout over `cores`. Both stages list all of them, CC from the first up and execution
-// from the last down, so that they share a core only when their threads outnumber the cores.
+// A sensible layout over `cores`, which is not empty. The sequencer takes the first core.
+//
+// On one or two cores each stage has one thread, and CC starts on the sequencer's core. On more,
+// the sequencer keeps its core, from six on the unpinned gateway is left another, and CC and
+// execution split the rest about 1:2.
+//
+// Both stages list every core, CC upwards and execution from the last down, so a stage that is
+// rescaled takes the free cores before it shares one.
 [[nodiscard]] Stages default_stages(const std::vector<unsigned>& cores);
 
 struct Topology {
