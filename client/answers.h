@@ -1,0 +1,109 @@
+// What a client gets back: the outcome of a call, and what a server tells about itself.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "client/value.h"
+
+namespace bohm::client {
+
+enum class Status : std::uint8_t {
+  refused,    // Never sequenced. No effect.
+  committed,  // It ran, with all of its effects.
+  rejected,   // The procedure said no. No effect.
+  failed,     // The procedure has a bug, or ran out of budget. No effect.
+  unknown,    // The connection was lost before the answer. All of its effects, or none.
+};
+
+[[nodiscard]] std::string_view name(Status status);
+
+struct [[nodiscard]] Outcome {
+  Status status = Status::refused;
+  std::uint64_t ts = 0;  // Its place in the serial order, or zero if none is known.
+  Value result;          // Of a committed call.
+  std::string code;      // Of any other: stable, for programs.
+  std::string reason;    // Of any other: for people.
+
+  [[nodiscard]] bool committed() const { return status == Status::committed; }
+};
+
+// The code of a call that is refused because the connection had ended before it was sent.
+inline constexpr std::string_view not_sent_code = "not_sent";
+
+// Something other than a call could not be done. what() is the reason.
+class Error : public std::runtime_error {
+ public:
+  Error(std::string code, const std::string& reason)
+      : std::runtime_error(reason), code_(std::move(code)) {}
+
+  [[nodiscard]] const std::string& code() const { return code_; }
+
+ private:
+  std::string code_;
+};
+
+// No server could be reached, or the connection has ended.
+class ConnectionError : public Error {
+ public:
+  using Error::Error;
+};
+
+struct Application {
+  struct Column {
+    std::string name;
+    Value::Kind type;
+    bool optional = false;
+    Value default_value;  // Null if there is none.
+  };
+  struct Table {
+    std::string name;
+    std::vector<Column> columns;
+    std::vector<std::string> key;
+  };
+  struct Parameter {
+    std::string name;
+    std::optional<Value::Kind> type;  // Empty if it takes any value.
+  };
+  struct Procedure {
+    std::string name;
+    std::vector<Parameter> params;
+    bool variadic = false;  // The last parameter stands for one argument or several.
+  };
+
+  std::vector<Table> tables;
+  std::vector<Procedure> procedures;
+};
+
+struct ServerStatus {
+  struct Stage {
+    std::uint32_t threads = 0;
+    std::vector<std::uint32_t> cores;  // One for each thread, or none if they are not pinned.
+    double busy = 0;                   // Lately, from 0 to 1.
+    double cpu_seconds = 0;            // Since the start.
+  };
+
+  std::uint64_t ts = 0;  // Every call up to here has been executed.
+  std::string role;
+  std::uint64_t versions = 0;
+  std::uint32_t connections = 0;
+  bool auto_balance = false;
+  Stage gateway;
+  Stage sequencer;
+  Stage cc;
+  Stage execution;
+};
+
+// One piece of a dump.
+struct Rows {
+  std::uint64_t ts = 0;  // Of the snapshot.
+  std::vector<std::string> columns;
+  std::vector<List> rows;  // Each has one value for each column.
+};
+
+}  // namespace bohm::client
