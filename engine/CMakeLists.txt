@@ -2,11 +2,31 @@ add_library(bohm_engine
   base/bytes.cc
   base/check.cc
   base/outcome.cc
+  base/random.cc
   base/text.cc
   catalog/catalog.cc
   catalog/table.cc
   catalog/type.cc
+  cc/collector.cc
+  cc/partition.cc
+  cc/version_pool.cc
+  execution/attempt.cc
+  execution/executor.cc
+  procedure/arguments.cc
+  procedure/builtins.cc
+  procedure/procedure_set.cc
+  sequencer/admission.cc
+  sequencer/batch.cc
+  sequencer/sequencer.cc
+  sequencer/submission.cc
+  store/hash_index.cc
+  store/heap.cc
+  store/key.cc
+  store/store.cc
+  store/table_reader.cc
+  store/watermark.cc
   value/value.cc)
-target_link_libraries(bohm_engine PUBLIC bohm_schema fmt::fmt)
+pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+target_link_libraries(bohm_engine PUBLIC bohm_schema fmt::fmt PRIVATE PkgConfig::xxhash)
 
 add_subdirectory(lua)

@@ -21,6 +21,21 @@ void store(char* to, T value) {
   std::memcpy(to, &value, sizeof value);
 }
 
+// As memcpy, with no call for the short rows that most tables have.
+inline void copy_bytes(char* to, std::string_view from) {
+  const auto copy_ends = [&]<std::size_t bytes>() {  // The two may overlap.
+    std::memcpy(to, from.data(), bytes);
+    std::memcpy(to + from.size() - bytes, from.data() + from.size() - bytes, bytes);
+  };
+  if (from.size() >= 8 && from.size() <= 16) {
+    copy_ends.operator()<8>();
+  } else if (from.size() > 16 && from.size() <= 32) {
+    copy_ends.operator()<16>();
+  } else if (!from.empty()) {
+    std::memcpy(to, from.data(), from.size());
+  }
+}
+
 // Growing bytes, aligned to 8. Unlike a string or a vector, it does not fill what it hands out.
 class ByteBuffer {
  public:

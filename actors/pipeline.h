@@ -1,0 +1,65 @@
+// The BOHM pipeline, running: the sequencer, the CC workers and the execution workers, as actors
+// pinned to their cores, over one version store. It has no socket; calls come as submissions:
+//
+//   auto admission = pipeline.admission();
+//   admission->add(admission->procedures().find("transfer"), {1, 2, 50});
+//   pipeline.submit(admission->take([](engine::Answers answers) { ... }));
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+
+#include "actors/monitor.h"
+#include "config/topology.h"
+#include "engine/sequencer/admission.h"
+#include "engine/sequencer/sequencer.h"
+#include "engine/store/table_reader.h"
+
+namespace bohm::actors {
+
+struct ScaleRequest {
+  // From 1 to engine::max_stage_threads, or zero to leave a stage as it is.
+  std::size_t cc = 0;
+  std::size_t execution = 0;
+  config::Balance balance = config::Balance::manual;
+};
+
+// Any thread may call any method.
+class Pipeline {
+ public:
+  // Throws std::runtime_error for a core that the process may not use, and DefinitionError.
+  Pipeline(const config::Topology& topology, const engine::Application& application,
+           engine::Environment environment = {});
+
+  // Waits until all that was submitted is answered. Admissions and readers must be gone first.
+  ~Pipeline();
+
+  // Each thread that submits needs its own.
+  [[nodiscard]] std::unique_ptr<engine::Admission> admission();
+
+  // Never blocks. The caller bounds what it leaves unanswered: `max_unanswered_load` full
+  // submissions keep the pipeline busy, and more only wait.
+  void submit(std::shared_ptr<engine::Submission> submission);
+  static constexpr double max_unanswered_load = 5;
+
+  // Calls wait while the batches in flight finish, and then go on. `done` is called on the
+  // sequencer's thread once the stages run as asked, and must not block.
+  void scale(const ScaleRequest& request, std::function<void()> done);
+
+  // Throws CallError if there is no such table.
+  [[nodiscard]] std::unique_ptr<engine::TableReader> read_table(std::string_view name);
+
+  // Runs `job` on a thread beside the pipeline, one job at a time. It is for reading snapshots.
+  void run_beside(std::function<void()> job);
+
+  [[nodiscard]] engine::Timestamp executed() const;
+  [[nodiscard]] std::uint64_t versions() const;
+  [[nodiscard]] Monitor& monitor();
+
+ private:
+  struct Parts;  // Keeps CAF's headers out of everything that uses a pipeline.
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace bohm::actors

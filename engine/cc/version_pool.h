@@ -1,0 +1,53 @@
+// One CC worker's spare versions, a stack for each table.
+//
+// The last one collected is the first one used, while it is still in some cache. Giving one back
+// does not touch it, and taking one prefetches those that will be taken next.
+#pragma once
+
+#include <vector>
+
+#include "engine/base/hardware.h"
+#include "engine/store/store.h"
+
+namespace bohm::engine {
+
+class VersionPool {
+ public:
+  VersionPool(Store& store, HeapCache& heap)
+      : store_(store), heap_(heap), spares_(store.table_count()) {}
+  VersionPool(const VersionPool&) = delete;
+  VersionPool& operator=(const VersionPool&) = delete;
+  ~VersionPool() { settle(0); }
+
+  [[nodiscard]] Version* take(TableId table) {
+    std::vector<Version*>& spares = spares_[number(table)];
+    if (spares.size() <= lookahead) refill(table);
+    prefetch_to_write(spares.end()[-1 - lookahead]);
+    Version* const version = spares.back();
+    spares.pop_back();
+    ++in_use_change_;
+    ASAN_UNPOISON_MEMORY_REGION(version, sizeof(Version));
+    return version;
+  }
+
+  void give(TableId table, Version* version) {
+    ASAN_POISON_MEMORY_REGION(version, sizeof(Version));
+    spares_[number(table)].push_back(version);
+    --in_use_change_;
+  }
+
+  // Ends a batch: reports to the store, and frees each table's spares beyond `kept`.
+  void settle(std::size_t kept);
+
+ private:
+  static constexpr int lookahead = 16;
+
+  void refill(TableId table);
+
+  Store& store_;
+  HeapCache& heap_;
+  std::vector<std::vector<Version*>> spares_;
+  std::int64_t in_use_change_ = 0;
+};
+
+}  // namespace bohm::engine

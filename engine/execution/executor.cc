@@ -1,0 +1,117 @@
+#include "engine/execution/executor.h"
+
+#include <chrono>
+#include <thread>
+
+#include "engine/base/check.h"
+#include "engine/execution/prefetcher.h"
+
+namespace bohm::engine {
+namespace {
+
+// With more than this put aside, the next tasks most likely wait on the same chain.
+constexpr std::size_t max_put_aside = 8;
+
+// The awaited worker may be busy for long, or be waiting for this very core.
+void back_off(std::size_t round) {
+  constexpr std::size_t spin_rounds = 8;
+  constexpr std::size_t yield_rounds = 64;
+  if (round < spin_rounds) {
+    for (std::size_t spin = 0; spin < 16; ++spin) pause_in_spin();
+  } else if (round < yield_rounds) {
+    std::this_thread::yield();
+  } else {
+    std::this_thread::sleep_for(std::chrono::microseconds(50));
+  }
+}
+
+Batch& batch_of(Timestamp ts, Batch& current) {
+  if (ts >= current.first_ts()) return current;
+  auto earlier = current.earlier.rbegin();
+  while (earlier != current.earlier.rend() && (*earlier)->first_ts() > ts) ++earlier;
+  BOHM_CHECK(earlier != current.earlier.rend());
+  return **earlier;
+}
+
+}  // namespace
+
+bool Executor::process(Batch& batch) {
+  std::size_t shares = 0;
+  for (; const std::optional<Batch::Share> share = batch.take_share(); ++shares) {
+    run_share(batch, *share);
+  }
+  await_put_aside(batch, 0);
+  return batch.report_complete(shares);
+}
+
+void Executor::run_share(Batch& batch, Batch::Share share) {
+  const std::span<Task> tasks = batch.tasks();
+  const std::size_t first = tasks[share.begin].accesses_begin;
+  Prefetcher prefetcher(batch.accesses().subspan(first, tasks[share.end - 1].accesses_end - first));
+  for (std::size_t position = share.begin; position < share.end; ++position) {
+    prefetcher.advance(tasks[position].accesses_end - first);
+    if (evaluate(batch, position)) continue;
+    put_aside_.push_back(position);
+    await_put_aside(batch, max_put_aside);
+  }
+}
+
+void Executor::await_put_aside(Batch& batch, std::size_t tolerated) {
+  for (std::size_t round = 0; put_aside_.size() > tolerated; ++round) {
+    if (round != 0) back_off(round);
+    const auto done = [&](std::size_t position) { return evaluate(batch, position); };
+    if (std::erase_if(put_aside_, done) != 0) round = 0;
+  }
+}
+
+bool Executor::evaluate(Batch& batch, std::size_t position) {
+  stack_.clear();
+  Frame frame{&batch, position};
+  for (;;) {
+    const Version* input = nullptr;
+    switch (try_run(frame, input)) {
+      case Progress::busy:
+        return false;
+      case Progress::needs_input: {
+        stack_.push_back(frame);
+        Batch& home = batch_of(input->ts(), batch);
+        frame = {&home, number(input->ts()) - number(home.first_ts())};
+        break;
+      }
+      case Progress::complete:
+        if (stack_.empty()) return true;
+        frame = stack_.back();
+        stack_.pop_back();
+    }
+  }
+}
+
+inline Executor::Progress Executor::try_run(Frame& frame, const Version*& input) {
+  Task& task = frame.batch->tasks()[frame.position];
+  // Acquire, here and in the claim: whoever sees a task complete may report it so.
+  Task::State state = task.shared_state().load(std::memory_order_acquire);
+  if (state == Task::State::unprocessed) {
+    // Looking at the declared inputs first means that a procedure is rarely started in vain.
+    const std::span<const Access> accesses = frame.batch->accesses(task);
+    for (std::size_t at = frame.inputs_filled; at < accesses.size(); ++at) {
+      const Version* const before = accesses[at].before;
+      if (before != nullptr && before->state() == Version::State::unfilled &&
+          accesses[at].key.intent != Intent::overwrite) {
+        frame.inputs_filled = at;
+        input = before;
+        return Progress::needs_input;
+      }
+    }
+    if (task.shared_state().compare_exchange_strong(state, Task::State::executing,
+                                                    std::memory_order_acquire)) {
+      input = attempt_.run(*frame.batch, frame.position);
+      // Release: passes on the outcome, or the half-written placeholders for the next run.
+      task.shared_state().store(input == nullptr ? Task::State::complete : Task::State::unprocessed,
+                                std::memory_order_release);
+      return input == nullptr ? Progress::complete : Progress::needs_input;
+    }
+  }
+  return state == Task::State::complete ? Progress::complete : Progress::busy;
+}
+
+}  // namespace bohm::engine

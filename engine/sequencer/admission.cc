@@ -1,0 +1,112 @@
+#include "engine/sequencer/admission.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "engine/base/limits.h"
+#include "engine/base/text.h"
+#include "engine/procedure/builtins.h"
+
+namespace bohm::engine {
+namespace {
+
+[[noreturn]] void throw_too_large(std::string_view what, std::size_t limit, std::string_view unit) {
+  throw CallError(Code::too_large, fmt::format("a call {} at most {} {}", what, limit, unit));
+}
+
+}  // namespace
+
+Admission::Admission(const Application& application, const BatchLimits& limits)
+    : procedures_(application), limits_(limits), max_keys_(limits.keys()), open_(pool_.take()) {}
+
+void Admission::add(ProcedureId procedure, Values args, Origin origin) {
+  first_key_ = open_->keys.size();
+  try {
+    pack_arguments(procedure, args, origin);
+  } catch (const CallError& error) {
+    take_back(Status::refused, {error.code(), clip(error.what(), max_reason_bytes)});
+    return;
+  }
+
+  finder_.reset();
+  hashes_seen_.reset();
+  try {
+    procedures_[procedure].procedure->keys(*this, arguments_.values());
+  } catch (...) {
+    take_back(Status::failed, current_failure());
+    return;
+  }
+  open_->calls.push_back({procedure, static_cast<std::uint32_t>(open_->arguments.size()),
+                          static_cast<std::uint32_t>(open_->keys.size())});
+}
+
+void Admission::pack_arguments(ProcedureId procedure, Values args, Origin origin) {
+  const ProcedureDefinition& definition = procedures_[procedure];
+  arguments_.fit(definition.signature, args, origin);
+  if (number(procedure) < builtin_count) {
+    static_cast<Builtin&>(*definition.procedure).resolve(arguments_);
+  }
+  const std::size_t start = open_->arguments.size();
+  ValueWriter out(open_->arguments);
+  for (const Value& value : arguments_.values()) out.add(value);
+  if (open_->arguments.size() - start > max_argument_bytes) {
+    throw_too_large("takes", max_argument_bytes, "bytes of arguments");
+  }
+}
+
+void Admission::refuse(Problem problem) {
+  open_->refusals.push_back({open_->calls.size(), Status::refused, std::move(problem)});
+}
+
+void Admission::take_back(Status status, Problem problem) {
+  open_->arguments.truncate(open_->calls.empty() ? 0 : open_->calls.back().arguments_end);
+  open_->keys.resize(first_key_);
+  open_->refusals.push_back({open_->calls.size(), status, std::move(problem)});
+}
+
+[[gnu::always_inline]] inline void Admission::declare(const Table& table, Values parts,
+                                                      Intent intent) {
+  Key key = encoder_.from_parts(table, parts);
+  key.intent = intent;
+  auto seen = hashes_seen_[key.hash % hashes_seen_.size()];
+  if (seen && merge_with_earlier(key)) return;
+  seen = true;
+
+  if (open_->keys.size() - first_key_ == max_declared_keys) {
+    throw_too_large("declares", max_declared_keys, "keys");
+  }
+  if (key.wide) {
+    key = key.moved_to(open_->wide_keys.allocate(key.wide_key().total_bytes(), alignof(WideKey)));
+  }
+  open_->keys.push_back({key});
+}
+
+void Admission::write(const Table& table, Values key) { declare(table, key, Intent::write); }
+void Admission::read(const Table& table, Values key) { declare(table, key, Intent::read); }
+void Admission::overwrite(const Table& table, Values key) {
+  declare(table, key, Intent::overwrite);
+}
+
+bool Admission::merge_with_earlier(const Key& key) {
+  const auto earlier = std::span(open_->keys).subspan(first_key_);
+  const std::size_t at = finder_.find(earlier, key);
+  if (at == earlier.size()) return false;
+  Intent& intent = earlier[at].key.intent;
+  intent = static_cast<Intent>(number(intent) | number(key.intent));
+  return true;
+}
+
+std::shared_ptr<Submission> Admission::take(std::function<void(Answers)> on_answers) {
+  const auto share = [](std::size_t used, std::size_t limit) {
+    return static_cast<double>(used) / static_cast<double>(limit);
+  };
+  open_->load =
+      std::max({share(count(), limits_.transactions()), share(open_->keys.size(), max_keys_),
+                share(open_->arguments.size(), BatchLimits::argument_bytes)});
+  open_->on_answers = std::move(on_answers);
+  max_keys_ = limits_.keys();
+  return std::exchange(open_, pool_.take());
+}
+
+}  // namespace bohm::engine

@@ -1,0 +1,65 @@
+// The way in: checks calls, finds their keys, and gathers them into submissions.
+//
+// This is the paper's pre-processing. It needs no shared state, so it runs on the submitting thread
+// and keeps all work on single calls' contents out of the one sequencer.
+#pragma once
+
+#include <bitset>
+#include <memory>
+
+#include "engine/base/pool.h"
+#include "engine/procedure/arguments.h"
+#include "engine/procedure/procedure_set.h"
+#include "engine/sequencer/batch_limits.h"
+#include "engine/sequencer/submission.h"
+#include "engine/store/key_finder.h"
+
+namespace bohm::engine {
+
+// Each submitting thread has its own.
+class Admission final : private Keys {
+ public:
+  // Throws DefinitionError.
+  Admission(const Application& application, const BatchLimits& limits);
+
+  [[nodiscard]] const ProcedureSet& procedures() const { return procedures_; }
+
+  // Each adds one call, which gets one outcome. They must not be called while full().
+  void add(ProcedureId procedure, Values args, Origin origin = Origin::typed);
+  void refuse(Problem problem);
+
+  [[nodiscard]] bool empty() const { return count() == 0; }
+  [[nodiscard]] bool full() const {
+    return count() >= limits_.transactions() || open_->keys.size() >= max_keys_ ||
+           open_->arguments.size() >= BatchLimits::argument_bytes;
+  }
+
+  // What has been added since the last take().
+  [[nodiscard]] std::shared_ptr<Submission> take(std::function<void(Answers)> on_answers);
+
+ private:
+  void write(const Table& table, Values key) override;
+  void overwrite(const Table& table, Values key) override;
+  void read(const Table& table, Values key) override;
+
+  [[nodiscard]] std::size_t count() const { return open_->calls.size() + open_->refusals.size(); }
+  void pack_arguments(ProcedureId procedure, Values args, Origin origin);
+  void declare(const Table& table, Values parts, Intent intent);
+  [[nodiscard]] bool merge_with_earlier(const Key& key);
+  void take_back(Status status, Problem problem);
+
+  ProcedureSet procedures_;
+  const BatchLimits& limits_;
+  std::size_t max_keys_;
+  Pool<Submission> pool_;
+  std::shared_ptr<Submission> open_;
+
+  // Of the call being added.
+  Arguments arguments_;
+  KeyEncoder encoder_;
+  KeyFinder finder_;
+  std::size_t first_key_ = 0;
+  std::bitset<512> hashes_seen_;  // Spares most keys the search for an earlier twin.
+};
+
+}  // namespace bohm::engine

@@ -1,0 +1,178 @@
+#include "engine/sequencer/batch.h"
+
+#include <capnp/message.h>
+
+#include <algorithm>
+#include <array>
+
+#include "engine/base/limits.h"
+
+namespace bohm::engine {
+namespace {
+
+// Several shares for each worker even out the load when some have less of a core than others.
+constexpr std::size_t shares_per_worker = 4;
+constexpr std::size_t least_share_tasks = 8;
+constexpr std::size_t kept_bytes = 4U << 20U;
+
+template <class T>
+std::span<T> carve(char*& memory, std::size_t count) {
+  return {reinterpret_cast<T*>(std::exchange(memory, memory + count * sizeof(T))), count};
+}
+
+}  // namespace
+
+Batch::Batch() = default;
+Batch::~Batch() = default;
+
+void Batch::seal(const Header& header, Layout layout) {
+  number_ = header.number;
+  build_message(header);
+  build_tasks();
+  route(layout);
+
+  outputs_.resize(layout.execution);
+  const std::size_t wanted = layout.execution == 1 ? 1 : layout.execution * shares_per_worker;
+  share_tasks_ = std::max(least_share_tasks, (tasks_.size() + wanted - 1) / wanted);
+  cc_workers_left_ = layout.cc;
+  shares_taken_ = 0;
+  shares_left_ = share_count();
+}
+
+void Batch::build_message(const Header& header) {
+  unsigned count = 0;
+  unsigned argument_bytes = 0;
+  for (const auto& submission : submissions_) {
+    count += static_cast<unsigned>(submission->calls.size());
+    argument_bytes += static_cast<unsigned>(submission->arguments.size());
+  }
+
+  // One segment that is sure to be large enough, and zeroed as a builder needs it.
+  constexpr std::size_t spare_words = 3;  // The root pointer, the list's tag, and padding.
+  const std::size_t words = capnp::sizeInWords<schema::Batch>() + spare_words +
+                            capnp::sizeInWords<schema::Batch::Transaction>() * count +
+                            argument_bytes / sizeof(capnp::word);
+  void* const segment = segment_.extend(words * sizeof(capnp::word));
+  std::memset(segment, 0, segment_.size());
+  builder_ = std::make_unique<capnp::FlatMessageBuilder>(
+      kj::arrayPtr(static_cast<capnp::word*>(segment), words));
+
+  auto batch = builder_->initRoot<schema::Batch>();
+  batch.setFirstTs(engine::number(header.first_ts));
+  batch.setTimeUs(header.time_us);
+  batch.setSeed(header.seed);
+  auto transactions = batch.initTransactions(count);
+  auto arguments = batch.initArguments(argument_bytes);
+  unsigned position = 0;
+  std::uint32_t offset = 0;
+  for (const auto& submission : submissions_) {
+    const std::uint32_t base = offset;
+    std::ranges::copy(submission->arguments.view(), arguments.asChars().begin() + base);
+    for (const Submission::Call& call : submission->calls) {
+      auto transaction = transactions[position++];
+      transaction.setProcedure(engine::number(call.procedure));
+      transaction.setArgumentsBegin(std::exchange(offset, base + call.arguments_end));
+      transaction.setArgumentsEnd(offset);
+    }
+  }
+  message_ = batch.asReader();
+  transactions_ = transactions.asReader();
+  arguments_ = arguments.asChars().begin();
+}
+
+void Batch::build_tasks() {
+  std::size_t keys = 0;
+  for (const auto& submission : submissions_) keys += submission->keys.size();
+  const std::size_t count = transactions_.size();
+  char* memory = notes_.extend(count * sizeof(Task) + keys * (sizeof(Access) + sizeof(Step)));
+  accesses_ = carve<Access>(memory, keys);
+  tasks_ = carve<Task>(memory, count);
+  steps_ = carve<Step>(memory, keys);
+
+  Task* task = tasks_.data();
+  Access* access = accesses_.data();
+  std::uint32_t offset = 0;
+  for (const auto& submission : submissions_) {
+    const std::uint32_t base = offset;
+    for (const Submission::Call& call : submission->calls) {
+      *task++ = {offset, base + call.keys_end, Task::State::unprocessed};
+      offset = base + call.keys_end;
+    }
+    for (const Submission::Declared& declared : submission->keys) (access++)->key = declared.key;
+  }
+}
+
+// A counting sort by owner. It is stable, so each lane is in the order of the timestamps.
+void Batch::route(Layout layout) {
+  layout_ = layout;
+  std::array<std::size_t, max_stage_threads> sizes{accesses_.size()};
+  if (layout.cc > 1) {
+    sizes[0] = 0;
+    for (const Access& access : accesses_) ++sizes[layout.owner(access.key.shard())];
+  }
+
+  lanes_.clear();
+  std::array<Step*, max_stage_threads> ends{};
+  for (std::size_t worker = 0, begin = 0; worker < layout.cc; begin += sizes[worker++]) {
+    ends[worker] = lanes_.emplace_back(steps_.subspan(begin, sizes[worker])).data();
+  }
+  for (std::uint32_t task = 0; task < tasks_.size(); ++task) {
+    for (std::uint32_t at = tasks_[task].accesses_begin; at < tasks_[task].accesses_end; ++at) {
+      Step& step = layout.cc == 1 ? steps_[at] : *ends[layout.owner(accesses_[at].key.shard())]++;
+      step = {at, task};
+    }
+  }
+}
+
+// Acquire and release, here and in report_complete(): the last one passes on what all have written.
+bool Batch::arrive_at_barrier() {
+  return cc_workers_left_.fetch_sub(1, std::memory_order_acq_rel) == 1;
+}
+
+std::size_t Batch::share_count() const { return (tasks_.size() + share_tasks_ - 1) / share_tasks_; }
+
+std::optional<Batch::Share> Batch::take_share() {
+  const std::size_t begin = shares_taken_.fetch_add(1, std::memory_order_relaxed) * share_tasks_;
+  if (begin >= tasks_.size()) return std::nullopt;
+  return Share{begin, std::min(begin + share_tasks_, tasks_.size())};
+}
+
+bool Batch::report_complete(std::size_t shares) {
+  return shares != 0 && shares_left_.fetch_sub(shares, std::memory_order_acq_rel) == shares;
+}
+
+Value Batch::value_of(const Task& task) const {
+  if (task.value_offset == Task::null_value) return {};
+  return *PackedValues::Iterator(outputs_[task.worker].values.view().data() + task.value_offset);
+}
+
+std::size_t Batch::row_bytes_written() const {
+  std::size_t bytes = 0;
+  for (const Output& output : outputs_) bytes += output.row_bytes;
+  return bytes;
+}
+
+void Batch::answer(const std::shared_ptr<Batch>& batch) {
+  std::size_t first = 0;
+  for (const auto& submission : batch->submissions_) {
+    std::exchange(submission->on_answers, nullptr)(Answers(batch, *submission, first));
+    first += submission->calls.size();
+  }
+}
+
+void Batch::clear() {
+  to_collect.clear();
+  earlier.clear();
+  garbage_waits = false;
+  garbage_backlog = false;
+  submissions_.clear();
+  builder_.reset();
+  segment_.clear(kept_bytes);
+  notes_.clear(kept_bytes);
+  for (Output& output : outputs_) {
+    output.values.clear();
+    output.row_bytes = 0;
+  }
+}
+
+}  // namespace bohm::engine

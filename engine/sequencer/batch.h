@@ -1,0 +1,183 @@
+// A stretch of the serial order, and the workers' notes on it. Actors pass it by shared pointer.
+//
+// Writer:  the sequencer builds it. Then each CC worker writes the accesses in its own lane. Then
+//          the execution worker that has claimed a task writes that task, and its own output.
+// Readers: each stage reads what the stages before it wrote.
+// Freeing: the sequencer keeps it until the batch that collects it is executed too:
+//
+//   worker 1, in batch 8            worker 2, in batch 7
+//   sees v unfilled
+//                                   fills v, finishes batch 7
+//   looks up v's task in batch 7    <- so a batch must outlive its own completion
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "engine/base/hardware.h"
+#include "engine/sequencer/submission.h"
+#include "engine/store/version.h"
+#include "engine/store/watermark.h"
+#include "schema/batch.capnp.h"
+
+namespace capnp {
+class FlatMessageBuilder;
+}
+
+namespace bohm::engine {
+
+// One declared key of one transaction.
+struct Access {
+  Key key;
+  Version* before;  // The version that the transaction sees, or null if the key has none.
+  Version* after;   // Its placeholder, or null if the key is only read.
+};
+
+// A transaction, as execution sees it.
+struct Task {
+  enum class State : std::uint8_t { unprocessed, executing, complete };
+
+  std::uint32_t accesses_begin;
+  std::uint32_t accesses_end;
+  State state;  // Only through shared_state().
+
+  // Set before it is complete.
+  Status status;
+  Code code;
+  bool leaves_absent;  // Some placeholder of its holds no row, so there may be a key to remove.
+  std::uint8_t worker;
+  std::size_t value_offset;  // Of its result or reason, in that worker's output.
+
+  static constexpr std::size_t null_value = ~std::size_t{0};
+
+  [[nodiscard]] std::atomic_ref<State> shared_state() { return std::atomic_ref(state); }
+};
+
+// An access that falls in some CC worker's partition.
+struct Step {
+  std::uint32_t access;
+  std::uint32_t task;
+};
+
+// How many threads the two stages have.
+struct Layout {
+  std::size_t cc = 1;
+  std::size_t execution = 1;
+
+  [[nodiscard]] std::size_t owner(ShardId shard) const {
+    return engine::number(shard) * cc / shard_count;
+  }
+  [[nodiscard]] std::size_t first_shard(std::size_t worker) const {
+    return (worker * shard_count + cc - 1) / cc;
+  }
+  bool operator==(const Layout&) const = default;
+};
+
+class Batch {
+ public:
+  struct Header {
+    BatchNumber number;
+    Timestamp first_ts;
+    std::int64_t time_us;
+    std::uint64_t seed;
+  };
+
+  struct Call {
+    ProcedureId procedure;
+    PackedValues arguments;
+  };
+
+  struct alignas(cache_line_bytes) Output {
+    ByteBuffer values;
+    std::size_t row_bytes = 0;  // Written by this worker.
+  };
+
+  Batch();
+  ~Batch();
+
+  // For the sequencer.
+  void add(std::shared_ptr<Submission> submission) {
+    submissions_.push_back(std::move(submission));
+  }
+  void seal(const Header& header, Layout layout);
+  void route(Layout layout);  // Again, for a finished batch that other workers are to collect.
+  static void answer(const std::shared_ptr<Batch>& batch);
+  void clear();
+
+  Horizon horizon;
+  std::vector<std::shared_ptr<Batch>> to_collect;  // Executed, oldest first.
+  std::vector<Batch*> earlier;                     // Those not yet executed when it was sealed.
+
+  [[nodiscard]] BatchNumber number() const { return number_; }
+  [[nodiscard]] Timestamp first_ts() const { return Timestamp{message_.getFirstTs()}; }
+  [[nodiscard]] Timestamp end_ts() const { return first_ts() + tasks_.size(); }
+  [[nodiscard]] schema::Batch::Reader message() const { return message_; }
+  [[nodiscard]] Layout layout() const { return layout_; }
+  [[nodiscard]] std::span<Task> tasks() const { return tasks_; }
+  [[nodiscard]] std::span<Access> accesses() const { return accesses_; }
+  [[nodiscard]] std::span<Access> accesses(const Task& task) const {
+    return accesses_.subspan(task.accesses_begin, task.accesses_end - task.accesses_begin);
+  }
+  [[nodiscard]] Call call(std::size_t position) const {
+    const auto entry = transactions_[static_cast<unsigned>(position)];
+    const std::size_t begin = entry.getArgumentsBegin();
+    return {ProcedureId{entry.getProcedure()},
+            PackedValues({arguments_ + begin, entry.getArgumentsEnd() - begin})};
+  }
+
+  // For CC workers. The last to arrive at the barrier gets true, and hands the batch on.
+  [[nodiscard]] std::span<const Step> lane(std::size_t worker) const { return lanes_[worker]; }
+  [[nodiscard]] bool arrive_at_barrier();
+
+  // What the collectors have left for a later batch.
+  std::atomic<bool> garbage_waits{false};    // For the watermark.
+  std::atomic<bool> garbage_backlog{false};  // For nothing but their time.
+
+  // For execution workers. Each takes shares of the tasks until none is left, sees them complete,
+  // and reports how many. The one that gets true has finished the batch.
+  struct Share {
+    std::size_t begin;
+    std::size_t end;
+  };
+  [[nodiscard]] std::size_t share_count() const;
+  [[nodiscard]] std::optional<Share> take_share();
+  [[nodiscard]] bool report_complete(std::size_t shares);
+  [[nodiscard]] Output& output(std::size_t worker) { return outputs_[worker]; }
+
+  // Once it is executed.
+  [[nodiscard]] Value value_of(const Task& task) const;
+  [[nodiscard]] std::size_t row_bytes_written() const;
+
+ private:
+  void build_message(const Header& header);
+  void build_tasks();
+
+  BatchNumber number_{};
+  Layout layout_;
+  std::vector<std::shared_ptr<Submission>> submissions_;  // They own the wide keys.
+
+  // Readers that come from a builder count nothing against a limit, so all threads can share them.
+  ByteBuffer segment_;
+  std::unique_ptr<capnp::FlatMessageBuilder> builder_;
+  schema::Batch::Reader message_;
+  capnp::List<schema::Batch::Transaction>::Reader transactions_;
+  const char* arguments_ = nullptr;
+
+  ByteBuffer notes_;  // Holds the tasks, the accesses and the lanes.
+  std::span<Task> tasks_;
+  std::span<Access> accesses_;
+  std::span<Step> steps_;
+  std::vector<std::span<Step>> lanes_;
+  std::vector<Output> outputs_;
+  std::size_t share_tasks_ = 1;
+
+  alignas(cache_line_bytes) std::atomic<std::size_t> cc_workers_left_{0};
+  std::atomic<std::size_t> shares_taken_{0};
+  std::atomic<std::size_t> shares_left_{0};
+};
+
+}  // namespace bohm::engine

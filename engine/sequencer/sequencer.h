@@ -1,0 +1,74 @@
+// Fixes the serial order: a transaction's timestamp is its place in the log of batches. It also
+// follows the batches out of the pipeline, to move the watermark and to answer in that same order.
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "engine/base/pool.h"
+#include "engine/sequencer/batch.h"
+#include "engine/sequencer/batch_limits.h"
+
+namespace bohm::engine {
+
+// All that a procedure can see of the world, handed in so that a test can fix it.
+struct Environment {
+  std::function<std::int64_t()> time_us = system_time_us;
+  std::uint64_t seed = fresh_seed();
+
+  [[nodiscard]] static std::int64_t system_time_us();
+};
+
+// For one thread. Submitters bound what waits here, by how much they leave unanswered.
+class Sequencer {
+ public:
+  Sequencer(Watermark& watermark, BatchLimits& limits, Layout layout, Environment environment);
+
+  void enqueue(std::shared_ptr<Submission> submission);
+
+  // A batch for the CC stage, or null if none should start now. No call waits for a timer: a batch
+  // closes as soon as a stage would otherwise stand idle, and before that only if it is full.
+  [[nodiscard]] std::shared_ptr<Batch> next_batch();
+
+  // Garbage is collected as later batches are laid out. When no call comes to make one, this gives
+  // a batch with no transactions, or null if the pipeline is busy or there is nothing to collect.
+  [[nodiscard]] std::shared_ptr<Batch> idle_batch();
+
+  // Batches may finish out of order. Answers those that have no unfinished one before them.
+  void finish(BatchNumber batch);
+
+  [[nodiscard]] bool drained() const { return in_flight_.empty(); }
+  [[nodiscard]] Layout layout() const { return layout_; }
+
+  // Deals the shards out anew for the batches to come. The pipeline must be drained.
+  void change_layout(Layout layout);
+
+ private:
+  struct InFlight {
+    std::shared_ptr<Batch> batch;
+    bool executed = false;
+  };
+
+  std::shared_ptr<Batch> seal(std::shared_ptr<Batch> batch);
+  void retire(std::shared_ptr<Batch> batch);
+
+  Watermark& watermark_;
+  BatchLimits& limits_;
+  Layout layout_;
+  Environment environment_;
+  Pool<Batch> pool_;
+
+  std::deque<std::shared_ptr<Submission>> waiting_;
+  double waiting_load_ = 0;
+  std::deque<InFlight> in_flight_;
+  std::vector<std::shared_ptr<Batch>> uncollected_;
+  Batch::Header next_;
+
+  bool garbage_waits_ = false;
+  bool garbage_backlog_ = false;
+  std::uint64_t snapshots_ended_ = 0;
+};
+
+}  // namespace bohm::engine

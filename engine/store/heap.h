@@ -1,0 +1,91 @@
+// Memory for versions, rows and indexes: blocks in size classes, on huge pages.
+//
+// Rows are reached at random, so with small pages nearly every access would miss the TLB as well as
+// the cache. A freed block is used again for its own class.
+#pragma once
+
+#include <sanitizer/asan_interface.h>
+
+#include <array>
+#include <bit>
+#include <cstdint>
+#include <mutex>
+#include <span>
+#include <vector>
+
+#include "engine/base/limits.h"
+
+namespace bohm::engine {
+
+// Sizes go up by 16 bytes to 128, then in four steps to each doubling. Class 0 is "no block".
+enum class SizeClass : std::uint8_t { none };
+
+// For 1 to max_row_bytes.
+constexpr SizeClass size_class(std::size_t bytes) {
+  if (bytes <= 128) return static_cast<SizeClass>((bytes + 15) / 16);
+  const std::size_t step_bits = std::bit_width(bytes - 1) - 3;
+  return static_cast<SizeClass>(4 * step_bits + ((bytes - 1) >> step_bits) - 15);
+}
+
+constexpr std::size_t class_bytes(SizeClass size) {
+  const auto rank = static_cast<std::size_t>(size);
+  return rank <= 8 ? 16 * rank : (4 + rank % 4) << (rank / 4 + 3);
+}
+
+inline constexpr std::size_t size_classes = static_cast<std::size_t>(size_class(max_row_bytes)) + 1;
+
+// Zeroed memory, handed out once and unmapped at the end. Not thread-safe.
+class Arena {
+ public:
+  Arena() = default;
+  Arena(const Arena&) = delete;
+  Arena& operator=(const Arena&) = delete;
+  ~Arena();
+
+  // Aligned to a cache line, or to a page if `bytes` is a multiple of one.
+  [[nodiscard]] char* allocate(std::size_t bytes);
+
+ private:
+  std::vector<std::span<char>> mappings_;
+  std::span<char> unused_;
+};
+
+// Thread-safe, by a lock: workers come here through a HeapCache, for many blocks at a time.
+class Heap {
+ public:
+  // Appends 1 to `count` blocks to `blocks`.
+  void take(SizeClass size, std::size_t count, std::vector<char*>& blocks);
+  void give(SizeClass size, std::span<char* const> blocks);
+
+  // For an index's slots: zeroed, and a power of two in size. The pages of a large array go back to
+  // the system when it is freed, since a growing index never needs that size again.
+  [[nodiscard]] char* allocate_array(std::size_t bytes);
+  void free_array(char* array, std::size_t bytes);
+
+ private:
+  std::mutex mutex_;
+  Arena blocks_;
+  Arena arrays_;
+  std::array<std::vector<char*>, size_classes> free_blocks_;
+  std::array<std::vector<char*>, 64> free_arrays_;  // By the logarithm of their size.
+};
+
+// One thread's stock of blocks. It may free a block that another thread allocated.
+class HeapCache {
+ public:
+  explicit HeapCache(Heap& heap) : heap_(heap) {}
+  HeapCache(const HeapCache&) = delete;
+  HeapCache& operator=(const HeapCache&) = delete;
+  ~HeapCache();
+
+  [[nodiscard]] char* allocate(SizeClass size);
+  void free(char* block, SizeClass size);
+
+  [[nodiscard]] Heap& heap() { return heap_; }
+
+ private:
+  Heap& heap_;
+  std::array<std::vector<char*>, size_classes> stock_;
+};
+
+}  // namespace bohm::engine

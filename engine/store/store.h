@@ -1,0 +1,51 @@
+// The version store: the memory that all the stages share. Each part says who may touch it.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <vector>
+
+#include "engine/catalog/catalog.h"
+#include "engine/store/garbage.h"
+#include "engine/store/hash_index.h"
+#include "engine/store/heap.h"
+#include "engine/store/watermark.h"
+
+namespace bohm::engine {
+
+class Store {
+ public:
+  explicit Store(const Catalog& catalog);
+
+  [[nodiscard]] HashIndex& index(TableId table, ShardId shard) {
+    return indexes_[number(table) * shard_count + number(shard)];
+  }
+  [[nodiscard]] HashIndex& index(const Key& key) { return index(key.table, key.shard()); }
+
+  // The size of each of a table's versions, and of the room for a row behind the header.
+  [[nodiscard]] SizeClass version_class(TableId table) const {
+    return size_class(sizeof(Version) + room_bytes(table));
+  }
+  [[nodiscard]] std::size_t room_bytes(TableId table) const { return room_bytes_[number(table)]; }
+
+  [[nodiscard]] std::size_t table_count() const { return room_bytes_.size(); }
+  [[nodiscard]] std::span<Garbage> garbage() { return garbage_; }
+  [[nodiscard]] Heap& heap() { return heap_; }
+  [[nodiscard]] Watermark& watermark() { return watermark_; }
+
+  // How many versions are held. CC workers report their change once for each batch.
+  [[nodiscard]] std::int64_t versions() const { return versions_.load(std::memory_order_relaxed); }
+  void count_versions(std::int64_t change) {
+    versions_.fetch_add(change, std::memory_order_relaxed);
+  }
+
+ private:
+  std::vector<HashIndex> indexes_;
+  std::vector<std::size_t> room_bytes_;
+  alignas(cache_line_bytes) Heap heap_;
+  std::array<Garbage, shard_count> garbage_;
+  Watermark watermark_;
+  std::atomic<std::int64_t> versions_{0};
+};
+
+}  // namespace bohm::engine

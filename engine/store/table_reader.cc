@@ -1,0 +1,32 @@
+#include "engine/store/table_reader.h"
+
+namespace bohm::engine {
+
+Row TableReader::next() {
+  while (handed_out_ == found_.size()) {
+    if (shards_read_ == shard_count) return {};
+    read_shard(static_cast<ShardId>(shards_read_++));
+  }
+  const Found& row = found_[handed_out_++];
+  return {table_.narrow_key() ? reinterpret_cast<const char*>(&row.key)
+                              : std::bit_cast<const char*>(row.key),
+          row.rest};
+}
+
+// What this finds outlasts the guard: the pin keeps the version, and the version keeps its key.
+void TableReader::read_shard(ShardId shard) {
+  found_.clear();
+  handed_out_ = 0;
+  const bool wide = !table_.narrow_key();
+  const Timestamp at = ts();
+  const Watermark::Guard guard(store_.watermark());
+  store_.index(table_.id(), shard).for_each(wide, [&](const HashIndex::Entry& entry) {
+    const Version* const version = visible_at(entry.head, at);
+    if (version == nullptr || version->state() != Version::State::present) return;
+    found_.push_back({wide ? std::bit_cast<std::uint64_t>(entry.key_record)
+                           : load<std::uint64_t>(entry.key_record),
+                      version->row().data()});
+  });
+}
+
+}  // namespace bohm::engine

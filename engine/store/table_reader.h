@@ -1,0 +1,42 @@
+// Reads all the rows of a table as of one snapshot, beside the pipeline and at its own pace.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "engine/catalog/row.h"
+#include "engine/store/store.h"
+
+namespace bohm::engine {
+
+// Use it from one thread at a time. However long it waits, it keeps at most one old version of each
+// row, and 16 bytes for each row of one shard.
+class TableReader {
+ public:
+  // The snapshot has every call that has been answered.
+  TableReader(Store& store, const Table& table)
+      : store_(store), table_(table), pin_(store.watermark()) {}
+
+  [[nodiscard]] Timestamp ts() const { return pin_.ts(); }
+  [[nodiscard]] const Table& table() const { return table_; }
+
+  // The next row, in no particular order, or none at the end. It lasts until the next call.
+  [[nodiscard]] Row next();
+
+ private:
+  struct Found {
+    std::uint64_t key;  // A narrow key's cell, or the address of a wide key's record.
+    const char* rest;
+  };
+
+  void read_shard(ShardId shard);
+
+  Store& store_;
+  const Table& table_;
+  Watermark::Pin pin_;
+  std::size_t shards_read_ = 0;
+  std::vector<Found> found_;
+  std::size_t handed_out_ = 0;
+};
+
+}  // namespace bohm::engine

@@ -1,0 +1,50 @@
+#include "engine/store/watermark.h"
+
+namespace bohm::engine {
+
+Watermark::Pin::Pin(Watermark& watermark) : watermark_(watermark) {
+  const std::lock_guard lock(watermark_.mutex_);
+  place_ = watermark_.pins_.insert(watermark_.ts_);
+}
+
+Watermark::Pin::~Pin() {
+  const std::lock_guard lock(watermark_.mutex_);
+  watermark_.pins_.erase(place_);
+  ++watermark_.snapshots_ended_;
+}
+
+Watermark::Guard::Guard(Watermark& watermark) : watermark_(watermark) {
+  const std::lock_guard lock(watermark_.mutex_);
+  place_ = watermark_.guards_.insert(watermark_.batch_);
+}
+
+Watermark::Guard::~Guard() {
+  const std::lock_guard lock(watermark_.mutex_);
+  watermark_.guards_.erase(place_);
+}
+
+void Watermark::advance(BatchNumber batch, Timestamp ts) {
+  const std::lock_guard lock(mutex_);
+  batch_ = batch;
+  ts_ = ts;
+}
+
+void Watermark::read_horizon(Horizon& horizon) const {
+  const std::lock_guard lock(mutex_);
+  horizon.executed = ts_;
+  horizon.unreachable = guards_.empty() ? batch_ : *guards_.begin();
+  horizon.pins.assign(pins_.begin(), pins_.end());
+  horizon.snapshots_ended = snapshots_ended_;
+}
+
+Timestamp Watermark::executed() const {
+  const std::lock_guard lock(mutex_);
+  return ts_;
+}
+
+std::uint64_t Watermark::snapshots_ended() const {
+  const std::lock_guard lock(mutex_);
+  return snapshots_ended_;
+}
+
+}  // namespace bohm::engine
