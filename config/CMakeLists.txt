@@ -1,4 +1,10 @@
 find_package(yaml-cpp REQUIRED)
 
-add_library(bohm_config stages.cc)
-target_link_libraries(bohm_config PUBLIC bohm_engine PRIVATE yaml-cpp)
+add_library(bohm_config
+  application.cc
+  setting.cc
+  stages.cc
+  text_file.cc
+  topology.cc
+  yaml_file.cc)
+target_link_libraries(bohm_config PUBLIC bohm_engine PRIVATE $<TARGET_NAME_IF_EXISTS:bohm_lua> yaml-cpp)

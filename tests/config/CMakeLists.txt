@@ -1,0 +1,1 @@
+bohm_test(config SOURCES application_test.cc topology_test.cc LIBRARIES bohm_config)

@@ -1,0 +1,15 @@
+// Everything that a user can grow in configuration files, beyond what the engine limits.
+#pragma once
+
+#include <cstddef>
+
+namespace bohm::config {
+
+inline constexpr std::size_t max_file_bytes = 1U << 20U;  // YAML or Lua, as it lies on disk.
+inline constexpr std::size_t max_procedure_files = 256;
+inline constexpr std::size_t max_yaml_depth = 16;
+
+// With every alias written out: a byte for each node, plus its text.
+inline constexpr std::size_t max_expanded_yaml_bytes = 4U << 20U;
+
+}  // namespace bohm::config

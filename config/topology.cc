@@ -1,0 +1,102 @@
+#include "config/topology.h"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "config/setting.h"
+#include "engine/base/limits.h"
+#include "engine/base/text.h"
+
+namespace bohm::config {
+namespace {
+
+// As taskset writes them: "0-3,8".
+std::string describe_cores(const std::vector<unsigned>& cores) {
+  std::string text;
+  for (std::size_t first = 0, last = 0; first < cores.size(); first = ++last) {
+    while (last + 1 < cores.size() && cores[last + 1] == cores[last] + 1) ++last;
+    text += fmt::format("{}{}", text.empty() ? "" : ",", cores[first]);
+    if (last > first) text += fmt::format("-{}", cores[last]);
+  }
+  return text;
+}
+
+unsigned read_core(const Setting& setting) {
+  const auto core = static_cast<unsigned>(setting.integer(0, std::numeric_limits<int>::max()));
+  const std::vector<unsigned> usable = usable_cores();
+  if (std::ranges::binary_search(usable, core)) return core;
+
+  const bool exists = core < sysconf(_SC_NPROCESSORS_CONF) || core < usable.back();
+  setting.fail(fmt::format("core {} {}; the usable cores are {}", core,
+                           exists ? "is not one that this process may use" : "does not exist",
+                           describe_cores(usable)));
+}
+
+// What `setting` leaves out stays as it is in `stage`.
+void read_stage(const Setting& setting, std::size_t max_threads, Stage& stage) {
+  setting.allow_keys({"threads", "cores"});
+  if (const auto cores = setting.find("cores")) {
+    stage.cores.clear();
+    for (const Setting& core : cores->items(engine::max_stage_threads)) {
+      stage.cores.push_back(read_core(core));
+    }
+    if (stage.cores.empty()) cores->fail("name a core, or leave 'cores' out");
+    if (stage.cores.size() > max_threads) cores->fail("this stage is one thread, on one core");
+    stage.threads = stage.cores.size();
+  }
+  if (const auto threads = setting.find("threads")) {
+    stage.threads = threads->integer(1, static_cast<std::int64_t>(max_threads));
+  }
+}
+
+void read_stages(const Setting& setting, Stages& stages) {
+  setting.allow_keys({"sequencer", "cc", "execution", "balance"});
+  if (const auto sequencer = setting.find("sequencer")) read_stage(*sequencer, 1, stages.sequencer);
+  if (const auto cc = setting.find("cc")) read_stage(*cc, engine::max_stage_threads, stages.cc);
+  if (const auto execution = setting.find("execution")) {
+    read_stage(*execution, engine::max_stage_threads, stages.execution);
+  }
+  if (const auto balance = setting.find("balance")) {
+    const bool automatic = balance->one_of({"manual", "auto"}) == "auto";
+    stages.balance = automatic ? Balance::automatic : Balance::manual;
+  }
+}
+
+schema::Address read_address(const Setting& setting) {
+  try {
+    return schema::Address::parse(setting.text());
+  } catch (const std::invalid_argument& error) {
+    setting.fail(fmt::format("cannot use {}: {}", engine::quote(setting.text()), error.what()));
+  }
+}
+
+}  // namespace
+
+Topology read_topology(const std::filesystem::path& file) {
+  const YamlFile yaml(file);
+  const Setting root(yaml);
+  if (const auto tables = root.find("tables")) {
+    tables->fail("this belongs in an application file, which a topology names as 'application'");
+  }
+  root.allow_keys({"listen", "application", "stages", "batch"},
+                  /*reserved=*/{"http", "history", "memory_limit", "storage", "cluster"});
+
+  Topology topology;
+  if (const auto listen = root.find("listen")) topology.listen = read_address(*listen);
+  if (const auto stages = root.find("stages")) read_stages(*stages, topology.stages);
+  if (const auto batch = root.find("batch")) {
+    batch->allow_keys({"max_transactions"});
+    if (const auto most = batch->find("max_transactions")) {
+      topology.max_batch_transactions = most->integer(1, engine::max_batch_transactions);
+    }
+  }
+  if (const auto application = root.find("application")) {
+    topology.application = application->readable_file();
+  }
+  return topology;
+}
+
+}  // namespace bohm::config

@@ -1,0 +1,244 @@
+#include "config/topology.h"
+
+#include <fmt/core.h>
+#include <sched.h>
+
+#include <numeric>
+#include <random>
+#include <set>
+
+#include "config/limits.h"
+#include "engine/base/text.h"
+#include "tests/config/files.h"
+
+namespace bohm::config {
+namespace {
+
+using Cores = std::vector<unsigned>;
+
+Topology parse(std::string_view text) { return read_topology(Files().write("f.yaml", text)); }
+
+// Confines this thread to one core for a while, as taskset would.
+class Confined {
+ public:
+  explicit Confined(unsigned core) {
+    REQUIRE(sched_getaffinity(0, sizeof before_, &before_) == 0);
+    cpu_set_t only{};
+    CPU_SET(core, &only);
+    REQUIRE(sched_setaffinity(0, sizeof only, &only) == 0);
+  }
+  ~Confined() { sched_setaffinity(0, sizeof before_, &before_); }
+
+ private:
+  cpu_set_t before_{};
+};
+
+TEST_CASE("on one or two cores, each stage has one thread and execution has the last core") {
+  const Stages one = default_stages({5});
+  CHECK(one.sequencer.cores == Cores{5});
+  CHECK(one.cc.cores == Cores{5});
+  CHECK(one.execution.cores == Cores{5});
+  CHECK(one.cc.threads + one.execution.threads == 2);
+
+  const Stages two = default_stages({2, 7});
+  CHECK(two.sequencer.cores == Cores{2});
+  CHECK(two.cc.cores == Cores{2, 7});
+  CHECK(two.execution.cores == Cores{7, 2});
+  CHECK(two.cc.threads + two.execution.threads == 2);
+}
+
+TEST_CASE("on three cores or more, no two threads share a core by default") {
+  for (unsigned count = 3; count <= 300; ++count) {
+    CAPTURE(count);
+    Cores cores(count);
+    std::iota(cores.begin(), cores.end(), 10);
+    const Stages stages = default_stages(cores);
+    std::set<unsigned> taken;
+    for (const Stage& stage : {stages.sequencer, stages.cc, stages.execution}) {
+      REQUIRE((stage.threads >= 1 && stage.threads <= 64));
+      taken.insert(stage.cores.begin(), stage.cores.begin() + static_cast<int>(stage.threads));
+    }
+    CHECK(taken.size() == 1 + stages.cc.threads + stages.execution.threads);
+    if (count >= 6) CHECK(taken.size() < count);
+  }
+  const Stages eight = default_stages({0, 1, 2, 3, 4, 5, 6, 7});
+  CHECK(eight.cc.threads == 2);
+  CHECK(eight.execution.threads == 4);
+}
+
+TEST_CASE("a topology that sets nothing is valid, and gives the defaults") {
+  for (const char* text : {"", "\n", "# a comment", "---\n", "{}", "stages:\nbatch:\n"}) {
+    const Topology topology = parse(text);
+    CHECK(topology.listen.to_string() == "127.0.0.1:7411");
+    CHECK(topology.application.empty());
+    CHECK(topology.stages.cc.cores == default_stages(usable_cores()).cc.cores);
+    CHECK(topology.stages.balance == Balance::manual);
+    CHECK(topology.max_batch_transactions == 2000);
+  }
+}
+
+TEST_CASE("every key of a topology takes effect, and paths start from its folder") {
+  const Files files;
+  const auto application = files.write("site/bank/app.yaml", "");
+  const unsigned core = usable_cores().back();
+  const std::string text = fmt::format(R"(
+listen: "[::1]:0"
+application: bank/app.yaml
+stages:
+  sequencer: {{threads: 1, cores: &last [{0}]}}
+  cc: {{threads: 64, cores: *last}}
+  execution: {{cores: [{0}, {0}, {0}]}}
+  balance: auto
+batch: {{max_transactions: 50000}}
+)",
+                                       core);
+  const Topology topology = read_topology(files.write("site/f.yaml", text));
+  CHECK(topology.listen.to_string() == "[::1]:0");
+  CHECK(topology.application == application);
+  CHECK(topology.stages.sequencer.cores == Cores{core});
+  CHECK(topology.stages.cc.threads == 64);
+  CHECK(topology.stages.cc.cores == Cores{core});
+  CHECK(topology.stages.execution.threads == 3);
+  CHECK(topology.stages.balance == Balance::automatic);
+  CHECK(topology.max_batch_transactions == 50000);
+}
+
+TEST_CASE("a stage that names no cores keeps the default ones") {
+  const Stage stage = parse("stages: {execution: {threads: 9}}").stages.execution;
+  CHECK(stage.threads == 9);
+  CHECK(stage.cores == default_stages(usable_cores()).execution.cores);
+}
+
+TEST_CASE("a core that is missing or off limits is refused by its number") {
+  const Cores all = usable_cores();
+  const Confined confined(all.back());
+  REQUIRE(usable_cores() == Cores{all.back()});
+  const std::string usable = fmt::format("; the usable cores are {}", all.back());
+  check_mistakes(read_topology,
+                 {{"stages:\n  cc:\n    cores:\n      - 99999",
+                   "f.yaml:4: stages.cc.cores: core 99999 does not exist" + usable}});
+  if (all.size() == 1) return;
+  check_mistakes(read_topology,
+                 {{fmt::format("stages: {{cc: {{cores: [{}]}}}}", all.front()),
+                   fmt::format("f.yaml:1: stages.cc.cores: core {} is not one that this process "
+                               "may use{}",
+                               all.front(), usable)}});
+}
+
+TEST_CASE("a wrong key is refused with its line and the nearest spelling") {
+  check_mistakes(
+      read_topology,
+      {{"\nlisen: a:1", "f.yaml:2: unknown key 'lisen'; did you mean 'listen'?"},
+       {"stages:\n  cc:\n    thread: 2",
+        "f.yaml:3: stages.cc: unknown key 'thread'; did you mean 'threads'?"},
+       {"zzz: 1", "f.yaml:1: unknown key 'zzz'; expected listen, application, stages or batch"},
+       {"listen: a:1\n\nlisten: a:2", "f.yaml:3: 'listen' is already set on line 1"},
+       {"[a]: 1", "f.yaml:1: expected a key, found a list"},
+       {R"("\e[2Jlisten": 1)", R"(f.yaml:1: unknown key '\x1b[2Jlisten'; did you mean 'listen'?)"},
+       {"storage: {directory: data}",
+        "f.yaml:1: storage: this version of bohm does not support it"},
+       {"tables: {}",
+        "f.yaml:1: tables: this belongs in an application file, which a topology names as "
+        "'application'"}});
+}
+
+TEST_CASE("a wrong value is refused with its line and what was expected") {
+  const std::string threads = "f.yaml:1: stages.cc.threads: expected a whole number from 1 to 64";
+  const std::string first = std::to_string(usable_cores().front());
+  check_mistakes(
+      read_topology,
+      {{"stages: {cc: {threads: 0}}", threads + ", found '0'"},
+       {"stages: {cc: {threads: 65}}", threads + ", found '65'"},
+       {"stages: {cc: {threads: 1.5}}", threads + " in plain decimal, found '1.5'"},
+       {"stages: {cc: {threads: 010}}", threads + " in plain decimal, found '010'"},
+       {"stages: {cc: {threads: '2'}}", threads + ", found '2' in quotes, which make it text"},
+       {"stages: {cc: {threads: [2]}}", threads + ", found a list"},
+       {"stages: {cc: 2}", "f.yaml:1: stages.cc: expected a map of 'key: value', found '2'"},
+       {"stages: {cc: {cores: 0}}",
+        "f.yaml:1: stages.cc.cores: expected a list, found '0'; put it in square brackets"},
+       {"stages: {cc: {cores: []}}",
+        "f.yaml:1: stages.cc.cores: name a core, or leave 'cores' out"},
+       {"stages: {sequencer: {threads: 2}}",
+        "f.yaml:1: stages.sequencer.threads: expected 1, found '2'"},
+       {"stages: {sequencer: {cores: [" + first + ", " + first + "]}}",
+        "f.yaml:1: stages.sequencer.cores: this stage is one thread, on one core"},
+       {"stages: {balance: atuo}",
+        "f.yaml:1: stages.balance: expected manual or auto, found 'atuo'; did you mean 'auto'?"},
+       {"batch: {max_transactions: 50001}",
+        "f.yaml:1: batch.max_transactions: expected a whole number from 1 to 50000, found '50001'"},
+       {"listen:\n\n\nbatch: {}", "f.yaml:1: listen: expected text, found nothing"},
+       {"listen: a:65536",
+        "f.yaml:1: listen: cannot use 'a:65536': a port is a number from 0 to 65535"},
+       {"- listen", "f.yaml:1: expected a map of 'key: value', found a list"}});
+}
+
+TEST_CASE("broken YAML is refused, and no part of a file is dropped in silence") {
+  const std::string second = "a second YAML document starts here; a file holds one";
+  check_mistakes(
+      read_topology,
+      {{"listen: a:1\n---\nlisten: a:2\n", "f.yaml:2: " + second},
+       {",", "f.yaml:1: " + second},
+       {"listen: 'a:1\nbatch: {}\n", "f.yaml:2: a quote is opened and never closed"},
+       {"batch: {max_transactions: 1\n", "f.yaml:1: a '}' or a ',' is missing by here"},
+       {"listen: a:1\n\x04\nbatch: 1", R"(f.yaml:2: there is a control character, '\x04')"},
+       {"listen: !env ADDRESS", "f.yaml:1: YAML tags, such as '!env', are not supported"},
+       {"stages:\n\tcc: {threads: 2}", "f.yaml:2: this line is indented with a tab; use spaces"}});
+}
+
+TEST_CASE("a file's size, depth and aliases are bounded") {
+  std::string bomb = "a0: &a0 [x, x, x, x, x, x, x, x]\n";
+  for (int level = 1; level < 30; ++level) {
+    bomb += fmt::format("a{0}: &a{0} [*a{1}, *a{1}, *a{1}, *a{1}, *a{1}, *a{1}, *a{1}, *a{1}]\n",
+                        level, level - 1);
+  }
+  check_mistakes(
+      read_topology,
+      {{bomb, "f.yaml:7: aliases expand the file to more than 4 MiB"},
+       {"stages: &a {cc: *a}", "f.yaml:1: this alias is inside the value that it stands for"},
+       {std::string(10000, '['), "f.yaml:1: values are nested more than 16 deep"},
+       {std::string(max_file_bytes, '#'), "no error"},
+       {std::string(max_file_bytes + 1, '#'), "f.yaml: the file is over the limit of 1 MiB"}});
+}
+
+TEST_CASE("a missing file or a directory is named, with the line that asks for it") {
+  const Files files;
+  files.write("bank/app.yaml", "");
+  CHECK(files.error(read_topology, files.path("bank/app.yml")) ==
+        "bank/app.yml: there is no such file; did you mean 'app.yaml'?");
+  CHECK(files.error(read_topology, files.path("bank")) == "bank: it is a directory, not a file");
+  check_mistakes(
+      read_topology,
+      {{"\napplication: nowhere/app.yaml",
+        "f.yaml:2: application: cannot read nowhere/app.yaml: there is no such file"},
+       {"application: bank",
+        "f.yaml:1: application: cannot read bank: it is a directory, not a file"},
+       {"application: ''", "f.yaml:1: application: expected the name of a file, found ''"},
+       {R"(application: "bank/app.yaml\0")",
+        R"(f.yaml:1: application: expected the name of a file, found 'bank/app.yaml\x00')"}},
+      files);
+}
+
+TEST_CASE("a damaged topology is read or refused with a line, in a message that is safe to print") {
+  constexpr unsigned seed = 7;
+  constexpr std::string_view noise = "\n\t \"'\\[]{},:-?&*!|>%#@0a\x1b\xc3";
+  std::mt19937 random(seed);
+  const Files files;
+  for (int round = 0; round < 2000; ++round) {
+    std::string text =
+        "listen: \"a:1\"\nstages:\n  cc: &s {threads: 2}\n  execution: *s\nbatch:\n"
+        "  max_transactions: 5\n";
+    for (int edit = 0; edit < 3; ++edit) {
+      const std::size_t at = random() % text.size();
+      const std::size_t removed = random() % 2;
+      text.replace(at, removed, 1, noise[random() % noise.size()]);
+    }
+    const std::string message = files.error(read_topology, files.write("f.yaml", text));
+    INFO("seed ", seed, ", round ", round, ": ", message);
+    REQUIRE((message == "no error" || (message.starts_with("f.yaml:") && message[7] != ' ')));
+    REQUIRE(engine::is_utf8(message));
+    REQUIRE(message.find_first_of("\n\t\x1b") == std::string::npos);
+  }
+}
+
+}  // namespace
+}  // namespace bohm::config
