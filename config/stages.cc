@@ -31,7 +31,7 @@ Stages default_stages(const std::vector<unsigned>& cores) {
                 .execution = {.cores = {cores.rbegin(), cores.rend()}}};
   if (cores.size() <= 2) return stages;
 
-  std::ranges::rotate(stages.cc.cores, stages.cc.cores.begin() + 1);
+  std::rotate(stages.cc.cores.begin(), stages.cc.cores.begin() + 1, stages.cc.cores.end());
   const std::size_t workers = cores.size() - (cores.size() < 6 ? 1 : 2);
   stages.cc.threads = std::min((workers + 1) / 3, engine::max_stage_threads);
   stages.execution.threads = std::min(workers - stages.cc.threads, engine::max_stage_threads);
