@@ -1,0 +1,11 @@
+add_library(bohm_client
+  answers.cc
+  client.cc
+  connection.cc
+  driver.cc
+  loop.cc
+  request.cc
+  response.cc
+  socket.cc
+  value.cc)
+target_link_libraries(bohm_client PUBLIC bohm_schema Threads::Threads)

@@ -1,0 +1,13 @@
+#include "client/answers.h"
+
+#include <array>
+
+namespace bohm::client {
+
+std::string_view name(Status status) {
+  static constexpr auto names =
+      std::to_array<std::string_view>({"refused", "committed", "rejected", "failed", "unknown"});
+  return names.at(static_cast<std::size_t>(status));
+}
+
+}  // namespace bohm::client

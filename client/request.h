@@ -1,0 +1,45 @@
+// Writes requests in the wire format.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "client/client.h"
+
+namespace bohm::client {
+
+// The bytes that a call adds to a request. Throws Error if no request can hold it.
+[[nodiscard]] std::size_t measure_call(std::string_view procedure, Arguments arguments);
+
+// One framed Request, in buffers that are used again.
+//
+// Cap'n Proto's builder needs a list's length before its elements, and a request stays open to
+// more calls until it leaves. So calls are laid out here, in the standard encoding: the list grows
+// in one buffer, what it points to grows in another, and sealing joins them into one segment.
+class Request {
+ public:
+  // `bytes` is what measure_call gave.
+  void add_call(std::string_view procedure, Arguments arguments, const CallOptions& options,
+                std::size_t bytes);
+
+  // Takes a frame that was built elsewhere.
+  void assign(std::string_view frame);
+
+  // Call it once, after the last add_call.
+  void seal();
+
+  // To be sent one after the other.
+  [[nodiscard]] std::array<std::string_view, 2> parts() const;
+
+  void clear();
+
+ private:
+  std::vector<std::uint64_t> head_;
+  std::vector<std::uint64_t> body_;
+};
+
+}  // namespace bohm::client

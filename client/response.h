@@ -1,0 +1,53 @@
+// Reads responses, trusting nothing in them.
+#pragma once
+
+#include <capnp/serialize.h>
+
+#include <cstddef>
+#include <stdexcept>
+#include <string_view>
+
+#include "client/answers.h"
+#include "schema/wire.capnp.h"
+
+namespace bohm::client {
+
+// The server broke the protocol.
+class BadResponse : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+// Any method may throw BadResponse, or kj::Exception for a malformed message. What they allocate
+// is in proportion to the frame.
+class Response {
+ public:
+  // `frame` is whole, is aligned to 8 bytes, and outlives this.
+  explicit Response(std::string_view frame);
+
+  [[nodiscard]] bool more() const { return root_.getMore(); }
+  [[nodiscard]] bool is_error() const { return root_.isError(); }
+
+  [[nodiscard]] Error error();
+  [[nodiscard]] capnp::List<schema::Outcome>::Reader outcomes();
+  [[nodiscard]] Outcome outcome(schema::Outcome::Reader reader);
+  [[nodiscard]] Application application();
+  [[nodiscard]] ServerStatus status();
+  [[nodiscard]] Rows rows();
+
+ private:
+  void expect(schema::Response::Which member) const;
+  [[nodiscard]] Value value(schema::Value::Reader reader, std::size_t depth);
+  [[nodiscard]] List values(capnp::List<schema::Value>::Reader reader, std::size_t depth);
+  [[nodiscard]] ServerStatus::Stage stage(schema::Status::Stage::Reader reader);
+
+  // A vector of what `convert` makes of each element.
+  template <typename Reader, typename Convert>
+  [[nodiscard]] auto each(Reader list, Convert convert);
+
+  capnp::FlatArrayMessageReader message_;
+  schema::Response::Reader root_;
+  std::size_t elements_left_;
+};
+
+}  // namespace bohm::client

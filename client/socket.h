@@ -1,0 +1,44 @@
+// The bytes of a connection: opening it, and cutting what arrives into frames.
+#pragma once
+
+#include <kj/io.h>
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace bohm::client {
+
+struct Socket {
+  kj::AutoCloseFd fd;  // In blocking mode.
+  std::string address;
+};
+
+// Tries a comma-separated list in order. Throws ConnectionError, which says why each one failed.
+[[nodiscard]] Socket connect_to_first(std::string_view addresses,
+                                      std::chrono::milliseconds timeout);
+
+// It grows with the bytes that arrive, never with the size that a frame claims.
+class FrameBuffer {
+ public:
+  // Where to read to, never empty. It ends the life of the frames given so far.
+  [[nodiscard]] std::span<char> space();
+  void filled(std::size_t bytes);
+
+  // The next whole frame, aligned to 8 bytes, or nothing. Throws BadResponse.
+  [[nodiscard]] std::string_view next_frame();
+
+ private:
+  [[nodiscard]] char* data() { return reinterpret_cast<char*>(words_.data()); }
+  [[nodiscard]] std::size_t capacity() const { return words_.size() * sizeof(std::uint64_t); }
+
+  std::vector<std::uint64_t> words_;
+  std::size_t begin_ = 0;
+  std::size_t end_ = 0;
+};
+
+}  // namespace bohm::client
