@@ -1,0 +1,13 @@
+find_package(spdlog REQUIRED)
+find_library(caf_core caf_core REQUIRED)
+
+# CAF's headers take longer to compile than the actors do, so those share one translation unit.
+set(caf_sources cc_actor.cc execution_actor.cc pipeline.cc reader_actor.cc sequencer_actor.cc)
+set_source_files_properties(${caf_sources} PROPERTIES UNITY_GROUP caf)
+
+add_library(bohm_actors ${caf_sources}
+  balancer.cc
+  monitor.cc)
+set_target_properties(bohm_actors PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+target_link_libraries(bohm_actors PUBLIC bohm_config bohm_engine Threads::Threads
+                                  PRIVATE ${caf_core} spdlog::spdlog)

@@ -24,6 +24,15 @@ struct StageStatus {
   Seconds cpu{};                // Since the start.
 };
 
+// The processor time that the stages took during some time.
+struct Usage {
+  Seconds elapsed{};
+  Seconds gateway{};
+  Seconds sequencer{};
+  Seconds cc{};
+  Seconds execution{};
+};
+
 // Thread-safe.
 class Monitor {
  public:
@@ -47,8 +56,8 @@ class Monitor {
 
   void set_stages(std::size_t cc, std::size_t execution, config::Balance balance);
 
-  // To be called every `sample_period`.
-  void sample();
+  // To be called every `sample_period`. Returns what was used since the last call.
+  Usage sample();
   static constexpr std::chrono::milliseconds sample_period{100};
 
   [[nodiscard]] StageStatus status(Role role) const;

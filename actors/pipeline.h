@@ -45,6 +45,7 @@ class Pipeline {
 
   // Calls wait while the batches in flight finish, and then go on. `done` is called on the
   // sequencer's thread once the stages run as asked, and must not block.
+  // Throws std::invalid_argument for too many threads.
   void scale(const ScaleRequest& request, std::function<void()> done);
 
   // Throws CallError if there is no such table.
@@ -55,6 +56,7 @@ class Pipeline {
 
   [[nodiscard]] engine::Timestamp executed() const;
   [[nodiscard]] std::uint64_t versions() const;
+  [[nodiscard]] std::size_t largest_row_bytes() const;  // Of all that were ever written.
   [[nodiscard]] Monitor& monitor();
 
  private:

@@ -20,6 +20,7 @@ constexpr std::size_t least_sweep_budget = 1024;
 
 bool Partition::process(Batch& batch) {
   HashIndex::Writer writer{heap_, store_.garbage(), batch.number()};
+  if (!batch.tuning().route) batch.pick_lane(worker_);
   collect_garbage(batch, writer);
   insert_placeholders(batch, writer);
   pool_.settle(batch.tasks().empty() ? 0 : max_spare_versions);
@@ -56,9 +57,10 @@ void Partition::insert_placeholders(Batch& batch, HashIndex::Writer& writer) {
     store_.index(key).prefetch_slot(key);
   };
 
-  for (std::size_t at = 0; at < std::min(slot_lookahead, steps.size()); ++at) prefetch_slot(at);
+  const std::size_t prefetched = batch.tuning().prefetch ? steps.size() : 0;
+  for (std::size_t at = 0; at < std::min(slot_lookahead, prefetched); ++at) prefetch_slot(at);
   for (std::size_t at = 0; at < steps.size(); ++at) {
-    if (at + slot_lookahead < steps.size()) prefetch_slot(at + slot_lookahead);
+    if (at + slot_lookahead < prefetched) prefetch_slot(at + slot_lookahead);
     Access& access = accesses[steps[at].access];
     HashIndex& index = store_.index(access.key);
     if (access.key.is_written()) {

@@ -182,6 +182,7 @@ void Attempt::put(const Table& table, Values row) {
   const std::size_t at = require_written(table, find(encoder_.from_row(table, row)));
   encoded_row_.clear();  // Not in place: `row` may point into what it replaces.
   table.encode_rest_of(row, encoded_row_);
+  store_.note_row(encoded_row_.size());
   write_row(accesses_[at], encoded_row_.view());
   written_[at] = State::present;
 }

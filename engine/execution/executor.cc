@@ -49,7 +49,7 @@ void Executor::run_share(Batch& batch, Batch::Share share) {
   const std::size_t first = tasks[share.begin].accesses_begin;
   Prefetcher prefetcher(batch.accesses().subspan(first, tasks[share.end - 1].accesses_end - first));
   for (std::size_t position = share.begin; position < share.end; ++position) {
-    prefetcher.advance(tasks[position].accesses_end - first);
+    if (batch.tuning().prefetch) prefetcher.advance(tasks[position].accesses_end - first);
     if (evaluate(batch, position)) continue;
     put_aside_.push_back(position);
     await_put_aside(batch, max_put_aside);

@@ -25,11 +25,18 @@ std::span<T> carve(char*& memory, std::size_t count) {
 Batch::Batch() = default;
 Batch::~Batch() = default;
 
-void Batch::seal(const Header& header, Layout layout) {
+void Batch::seal(const Header& header, Layout layout, Tuning tuning) {
   number_ = header.number;
+  layout_ = layout;
+  tuning_ = tuning;
   build_message(header);
   build_tasks();
-  route(layout);
+  if (tuning.route) {
+    route(layout);
+  } else {
+    lanes_.resize(layout.cc);
+    picked_lanes_.resize(layout.cc);
+  }
 
   outputs_.resize(layout.execution);
   const std::size_t wanted = layout.execution == 1 ? 1 : layout.execution * shares_per_worker;
@@ -122,6 +129,17 @@ void Batch::route(Layout layout) {
       step = {at, task};
     }
   }
+}
+
+void Batch::pick_lane(std::size_t worker) {
+  std::vector<Step> picked = std::move(picked_lanes_[worker]);  // Off the line that workers share.
+  picked.clear();
+  for (std::uint32_t task = 0; task < tasks_.size(); ++task) {
+    for (std::uint32_t at = tasks_[task].accesses_begin; at < tasks_[task].accesses_end; ++at) {
+      if (layout_.owner(accesses_[at].key.shard()) == worker) picked.push_back({at, task});
+    }
+  }
+  lanes_[worker] = picked_lanes_[worker] = std::move(picked);
 }
 
 // Acquire and release, here and in report_complete(): the last one passes on what all have written.

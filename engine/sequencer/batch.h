@@ -19,6 +19,7 @@
 #include <vector>
 
 #include "engine/base/hardware.h"
+#include "engine/base/tuning.h"
 #include "engine/sequencer/submission.h"
 #include "engine/store/version.h"
 #include "engine/store/watermark.h"
@@ -103,7 +104,7 @@ class Batch {
   void add(std::shared_ptr<Submission> submission) {
     submissions_.push_back(std::move(submission));
   }
-  void seal(const Header& header, Layout layout);
+  void seal(const Header& header, Layout layout, Tuning tuning);
   void route(Layout layout);  // Again, for a finished batch that other workers are to collect.
   static void answer(const std::shared_ptr<Batch>& batch);
   void clear();
@@ -117,6 +118,7 @@ class Batch {
   [[nodiscard]] Timestamp end_ts() const { return first_ts() + tasks_.size(); }
   [[nodiscard]] schema::Batch::Reader message() const { return message_; }
   [[nodiscard]] Layout layout() const { return layout_; }
+  [[nodiscard]] Tuning tuning() const { return tuning_; }
   [[nodiscard]] std::span<Task> tasks() const { return tasks_; }
   [[nodiscard]] std::span<Access> accesses() const { return accesses_; }
   [[nodiscard]] std::span<Access> accesses(const Task& task) const {
@@ -130,6 +132,7 @@ class Batch {
   }
 
   // For CC workers. The last to arrive at the barrier gets true, and hands the batch on.
+  void pick_lane(std::size_t worker);  // Where the sequencer has not routed the keys.
   [[nodiscard]] std::span<const Step> lane(std::size_t worker) const { return lanes_[worker]; }
   [[nodiscard]] bool arrive_at_barrier();
 
@@ -158,6 +161,7 @@ class Batch {
 
   BatchNumber number_{};
   Layout layout_;
+  Tuning tuning_;
   std::vector<std::shared_ptr<Submission>> submissions_;  // They own the wide keys.
 
   // Readers that come from a builder count nothing against a limit, so all threads can share them.
@@ -172,6 +176,7 @@ class Batch {
   std::span<Access> accesses_;
   std::span<Step> steps_;
   std::vector<std::span<Step>> lanes_;
+  std::vector<std::vector<Step>> picked_lanes_;
   std::vector<Output> outputs_;
   std::size_t share_tasks_ = 1;
 

@@ -56,7 +56,7 @@ std::shared_ptr<Batch> Sequencer::idle_batch() {
 
 std::shared_ptr<Batch> Sequencer::seal(std::shared_ptr<Batch> batch) {
   next_.time_us = std::max(next_.time_us, environment_.time_us());
-  batch->seal(next_, layout_);
+  batch->seal(next_, layout_, environment_.tuning);
   next_.number = next(next_.number);
   next_.first_ts = batch->end_ts();
 

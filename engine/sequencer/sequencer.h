@@ -13,10 +13,11 @@
 
 namespace bohm::engine {
 
-// All that a procedure can see of the world, handed in so that a test can fix it.
+// What a pipeline takes from outside, handed in so that a test can fix it.
 struct Environment {
   std::function<std::int64_t()> time_us = system_time_us;
   std::uint64_t seed = fresh_seed();
+  Tuning tuning;
 
   [[nodiscard]] static std::int64_t system_time_us();
 };

@@ -39,9 +39,21 @@ class Store {
     versions_.fetch_add(change, std::memory_order_relaxed);
   }
 
+  // Of all rows that were ever written. It is only a guide to the size of results, so it is
+  // relaxed.
+  [[nodiscard]] std::size_t largest_row_bytes() const {
+    return largest_row_bytes_.load(std::memory_order_relaxed);
+  }
+  void note_row(std::size_t bytes) {
+    for (std::size_t known = largest_row_bytes(); known < bytes;) {
+      if (largest_row_bytes_.compare_exchange_weak(known, bytes, std::memory_order_relaxed)) break;
+    }
+  }
+
  private:
   std::vector<HashIndex> indexes_;
   std::vector<std::size_t> room_bytes_;
+  std::atomic<std::size_t> largest_row_bytes_{0};
   alignas(cache_line_bytes) Heap heap_;
   std::array<Garbage, shard_count> garbage_;
   Watermark watermark_;

@@ -1,0 +1,51 @@
+// What all of our actors have in common. Each is detached: it has a thread of its own, which sleeps
+// while its mailbox is empty.
+#pragma once
+
+#include <caf/actor_system.hpp>
+#include <caf/typed_event_based_actor.hpp>
+#include <exception>
+
+#include "actors/messages.h"
+#include "actors/traced_mail.h"
+
+namespace bohm::actors {
+
+// It outlives the actors.
+struct Shared {
+  Shared(const config::Topology& topology, engine::Application served)
+      : application(std::move(served)),
+        monitor(topology.stages),
+        store(application.catalog),
+        limits(topology.max_batch_transactions) {}
+
+  const engine::Application application;
+  Monitor monitor;
+  engine::Store store;
+  engine::BatchLimits limits;
+};
+
+template <class ActorHandle>
+class Actor : public ActorHandle::base {
+ public:
+  explicit Actor(caf::actor_config& config) : ActorHandle::base(config) {
+    // CAF would end this one actor, and leave the others to wait for it for ever.
+    this->set_exception_handler([](std::exception_ptr&) -> caf::error { std::terminate(); });
+  }
+
+  void enqueue(caf::mailbox_element_ptr mail, caf::execution_unit* host) override {
+    ActorHandle::base::enqueue(traced(std::move(mail)), host);
+  }
+  using caf::abstract_actor::enqueue;
+};
+
+// In sequencer_actor.cc, cc_actor.cc, execution_actor.cc and reader_actor.cc.
+SequencerHandle spawn_sequencer(caf::actor_system& system, Shared& shared,
+                                const config::Stages& stages, engine::Environment environment);
+CcHandle spawn_cc(caf::actor_system& system, Shared& shared, SequencerHandle sequencer,
+                  std::size_t worker);
+ExecutionHandle spawn_execution(caf::actor_system& system, Shared& shared,
+                                SequencerHandle sequencer, std::size_t worker);
+ReaderHandle spawn_reader(caf::actor_system& system);
+
+}  // namespace bohm::actors

@@ -1,0 +1,124 @@
+#include "actors/balancer.h"
+
+#include <algorithm>
+#include <map>
+
+#include "engine/base/limits.h"
+
+namespace bohm::actors {
+namespace {
+
+using engine::Layout;
+
+// A move drains the pipeline. It must promise a real gain, and keep promising it for a while.
+constexpr Seconds window{0.25};
+constexpr std::size_t windows_to_agree = 3;
+constexpr double least_gain = 1.05;
+
+// With every core less busy than this, the clients are the limit and no layout would be faster.
+constexpr double least_busy = 0.5;
+
+// Workers of both stages on one core get in each other's way, and each thread costs a little.
+constexpr double sharing_cost = 1.04;
+constexpr double thread_cost = 0.0005;
+
+void add(Usage& sum, const Usage& more) {
+  sum.elapsed += more.elapsed;
+  sum.gateway += more.gateway;
+  sum.sequencer += more.sequencer;
+  sum.cc += more.cc;
+  sum.execution += more.execution;
+}
+
+}  // namespace
+
+Balancer::Balancer(const config::Stages& stages) {
+  std::map<unsigned, std::size_t> numbers;
+  const auto renumber = [&](const config::Stage& stage) {
+    std::vector<std::size_t> cores;
+    for (const unsigned core : stage.cores) {
+      cores.push_back(numbers.emplace(core, numbers.size()).first->second);
+    }
+    cores.resize(std::min(cores.size(), engine::max_stage_threads));
+    return cores;
+  };
+  sequencer_core_ = renumber(stages.sequencer).front();
+  cc_cores_ = renumber(stages.cc);
+  execution_cores_ = renumber(stages.execution);
+  core_count_ = numbers.size();
+}
+
+void Balancer::restart() {
+  window_ = streak_ = {};
+  streak_windows_ = 0;
+}
+
+std::optional<Layout> Balancer::advise(const Usage& usage, Layout current) {
+  add(window_, usage);
+  if (window_.elapsed < window) return std::nullopt;
+  if (!better_layout(window_, current)) {
+    restart();
+    return std::nullopt;
+  }
+  add(streak_, std::exchange(window_, {}));
+  if (++streak_windows_ < windows_to_agree) return std::nullopt;
+  const std::optional<Layout> better = better_layout(streak_, current);
+  restart();
+  return better;
+}
+
+std::optional<Layout> Balancer::better_layout(const Usage& work, Layout current) const {
+  const double now = predict_seconds(work, current);
+  if (now < least_busy * work.elapsed.count()) return std::nullopt;
+
+  std::optional<Layout> best;
+  double least = now / least_gain;
+  for (std::size_t cc = 1; cc <= cc_cores_.size(); ++cc) {
+    for (std::size_t execution = 1; execution <= execution_cores_.size(); ++execution) {
+      const double seconds = predict_seconds(work, {cc, execution});
+      if (seconds >= least) continue;
+      least = seconds;
+      best = {cc, execution};
+    }
+  }
+  return best;
+}
+
+// The sequencer's work and each CC worker's are tied to a core. Execution's goes to whichever of
+// its cores has time, and the gateway's to any core.
+double Balancer::predict_seconds(const Usage& work, Layout layout) const {
+  struct Core {
+    double tied_seconds = 0;
+    bool lays_out = false;
+    bool executes = false;
+  };
+  std::vector<Core> cores(core_count_);
+  cores[sequencer_core_].tied_seconds = work.sequencer.count();
+  for (std::size_t worker = 0; worker < layout.cc; ++worker) {
+    const std::size_t shards = layout.first_shard(worker + 1) - layout.first_shard(worker);
+    Core& core = cores[cc_cores_[worker % cc_cores_.size()]];
+    core.tied_seconds += work.cc.count() * static_cast<double>(shards) / engine::shard_count;
+    core.lays_out = true;
+  }
+  for (std::size_t worker = 0; worker < layout.execution; ++worker) {
+    cores[execution_cores_[worker % execution_cores_.size()]].executes = true;
+  }
+
+  const Seconds all = work.gateway + work.sequencer + work.cc + work.execution;
+  double seconds = std::max(work.gateway.count(), all.count() / static_cast<double>(core_count_));
+  double execution_seconds = work.execution.count();
+  double execution_cores = 0;
+  bool shared = false;
+  for (const Core& core : cores) {
+    seconds = std::max(seconds, core.tied_seconds);
+    if (!core.executes) continue;
+    execution_seconds += core.tied_seconds;
+    ++execution_cores;
+    shared = shared || core.lays_out;
+  }
+  seconds = std::max(seconds, execution_seconds / execution_cores);
+  return seconds * (shared ? sharing_cost : 1) *
+         (1 + thread_cost * static_cast<double>(layout.cc + layout.execution));
+}
+
+}  // namespace bohm::actors

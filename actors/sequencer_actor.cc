@@ -1,0 +1,132 @@
+#include <deque>
+#include <optional>
+
+#include "actors/actor.h"
+#include "actors/balancer.h"
+
+namespace bohm::actors {
+namespace {
+
+// It also starts and stops the workers, since only it knows when no batch is among them.
+class SequencerActor final : public Actor<SequencerHandle> {
+ public:
+  SequencerActor(caf::actor_config& config, Shared* shared, const config::Stages& stages,
+                 engine::Environment environment)
+      : Actor(config),
+        shared_(*shared),
+        sequencer_(std::in_place, shared->store.watermark(), shared->limits,
+                   engine::Layout{stages.cc.threads, stages.execution.threads},
+                   std::move(environment)),
+        balancer_(stages) {}
+
+ private:
+  behavior_type make_behavior() override {
+    thread_.emplace(shared_.monitor, Role::sequencer, 0);
+    employ(sequencer_->layout());
+    send(this, Tick{});
+    const auto then_advance = [this]<class Message>(void (SequencerActor::*handle)(Message&)) {
+      return [this, handle](Message& message) {
+        (this->*handle)(message);
+        advance();
+      };
+    };
+    return {then_advance(&SequencerActor::on_submit),  then_advance(&SequencerActor::on_executed),
+            then_advance(&SequencerActor::on_rescale), then_advance(&SequencerActor::on_settled),
+            then_advance(&SequencerActor::on_tick),    then_advance(&SequencerActor::on_stop)};
+  }
+
+  void on_submit(Submit& message) { sequencer_->enqueue(std::move(message.submission)); }
+  void on_executed(Executed& message) { sequencer_->finish(message.batch); }
+  void on_rescale(Rescale& message) { rescales_.push_back(std::move(message)); }
+  void on_settled(Settled&) { --unsettled_; }
+  void on_stop(Stop&) { stopping_ = true; }
+
+  void on_tick(Tick&) {
+    delayed_send(this, Monitor::sample_period, Tick{});
+    const Usage usage = shared_.monitor.sample();
+    if (stopping_ || !rescales_.empty()) return;
+    if (const auto batch = sequencer_->idle_batch()) lay_out(batch);
+    if (shared_.monitor.balance() != config::Balance::automatic) return;
+    if (const auto layout = balancer_.advise(usage, sequencer_->layout())) {
+      rescales_.push_back({{layout->cc, layout->execution, config::Balance::automatic}, [] {}});
+    }
+  }
+
+  // Calls get a turn after each rescaling, however many more are asked for.
+  void advance() {
+    do {
+      if (!rescales_.empty() && !advance_rescale()) return;
+      while (const auto batch = sequencer_->next_batch()) lay_out(batch);
+    } while (!rescales_.empty());
+    if (stopping_ && sequencer_->drained()) advance_stop();
+  }
+
+  // Waits for the batches in flight, changes the workers, and waits for them. True once it is done.
+  bool advance_rescale() {
+    if (!sequencer_->drained() || unsettled_ != 0) return false;
+    const ScaleRequest& request = rescales_.front().request;
+    const engine::Layout layout{request.cc != 0 ? request.cc : cc_.size(),
+                                request.execution != 0 ? request.execution : executors_->size()};
+    if (layout != sequencer_->layout()) {
+      sequencer_->change_layout(layout);
+      employ(layout);
+      return false;
+    }
+    shared_.monitor.set_stages(layout.cc, layout.execution, request.balance);
+    balancer_.restart();
+    rescales_.front().done();
+    rescales_.pop_front();
+    return true;
+  }
+
+  void advance_stop() {
+    employ({0, 0});
+    if (unsettled_ != 0) return;
+    sequencer_.reset();
+    thread_.reset();
+    quit();
+  }
+
+  void lay_out(const std::shared_ptr<engine::Batch>& batch) {
+    for (const CcHandle& worker : cc_) send(worker, LayOut{batch, executors_});
+  }
+
+  void employ(engine::Layout layout) {
+    resize(cc_, layout.cc, spawn_cc);
+    auto executors = *executors_;
+    resize(executors, layout.execution, spawn_execution);
+    executors_ = std::make_shared<const std::vector<ExecutionHandle>>(std::move(executors));
+  }
+
+  template <class WorkerHandle, class Spawn>
+  void resize(std::vector<WorkerHandle>& workers, std::size_t count, Spawn spawn_worker) {
+    for (; workers.size() < count; ++unsettled_) {
+      workers.push_back(spawn_worker(system(), shared_, this, workers.size()));
+    }
+    for (; workers.size() > count; ++unsettled_) {
+      send(workers.back(), Stop{});
+      workers.pop_back();
+    }
+  }
+
+  Shared& shared_;
+  std::optional<Monitor::Thread> thread_;
+  std::optional<engine::Sequencer> sequencer_;
+  Balancer balancer_;
+
+  std::vector<CcHandle> cc_;
+  std::shared_ptr<const std::vector<ExecutionHandle>> executors_ =
+      std::make_shared<const std::vector<ExecutionHandle>>();
+  std::size_t unsettled_ = 0;  // Workers that are starting or stopping.
+  std::deque<Rescale> rescales_;
+  bool stopping_ = false;
+};
+
+}  // namespace
+
+SequencerHandle spawn_sequencer(caf::actor_system& system, Shared& shared,
+                                const config::Stages& stages, engine::Environment environment) {
+  return system.spawn<SequencerActor, caf::detached>(&shared, stages, std::move(environment));
+}
+
+}  // namespace bohm::actors
