@@ -1,0 +1,18 @@
+find_package(Boost REQUIRED CONFIG COMPONENTS program_options)
+find_package(simdjson REQUIRED)
+find_package(spdlog REQUIRED)
+
+add_executable(bohm
+  call.cc
+  check.cc
+  dump.cc
+  json_reader.cc
+  line_reader.cc
+  main.cc
+  output.cc
+  serve.cc
+  status.cc)
+set_source_files_properties(main.cc PROPERTIES
+                            COMPILE_DEFINITIONS BOHM_VERSION="${PROJECT_VERSION}")
+target_link_libraries(bohm PRIVATE bohm_actors bohm_client bohm_config bohm_lua
+                                   Boost::program_options simdjson::simdjson spdlog::spdlog)

@@ -39,7 +39,12 @@ std::vector<schema::Address> parse_list(std::string_view list) {
     std::string_view item = list.substr(begin, end - begin);
     while (item.starts_with(' ')) item.remove_prefix(1);
     while (item.ends_with(' ')) item.remove_suffix(1);
-    addresses.push_back(schema::Address::parse(item));
+    try {
+      addresses.push_back(schema::Address::parse(item));
+    } catch (const std::invalid_argument& error) {
+      throw std::invalid_argument("bad server address '" + std::string(item) +
+                                  "': " + error.what());
+    }
     begin = end + 1;
   }
   return addresses;

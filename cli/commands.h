@@ -1,0 +1,32 @@
+// The commands that talk to a server. Each returns the exit code, and throws what stops it.
+#pragma once
+
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "client/client.h"
+
+namespace bohm::cli {
+
+// Where several apply, the highest is the one that counts.
+enum ExitCode : int { all_done, not_committed, bad_input, no_server };
+
+// `words` are the arguments as typed. The procedure's signature gives them their types.
+int call(std::string_view servers, std::string_view procedure, std::span<const std::string> words);
+
+// What becomes of a call with an id. It asks no server.
+int refuse_call_with_id();
+
+// "-" is standard input.
+int call_file(std::string_view servers, const std::string& file);
+
+enum class DumpFormat { jsonl, csv, raw_csv };
+
+int dump(std::string_view servers, std::string_view table, DumpFormat format);
+
+int status(std::string_view servers, bool json);
+
+int scale(std::string_view servers, const client::Scale& asked);
+
+}  // namespace bohm::cli

@@ -1,0 +1,130 @@
+#include "cli/json_reader.h"
+
+#include <simdjson.h>
+
+#include <array>
+#include <utility>
+
+#include "engine/base/text.h"
+
+namespace bohm::cli {
+namespace {
+
+namespace dom = simdjson::dom;
+using client::Value;
+
+constexpr const char* call_form = R"(a call is {"procedure": NAME, "args": [...]} on one line)";
+
+std::string explain(simdjson::error_code error, std::string_view text) {
+  if (text.find('\0') != std::string_view::npos) {
+    return "there is a zero byte, as in UTF-16 with no byte-order mark; save the file as UTF-8";
+  }
+  switch (error) {
+    case simdjson::UTF8_ERROR:
+      return "the text is not UTF-8";
+    case simdjson::NUMBER_ERROR:
+      return "a number is malformed, or too large for an int64 or a float64";
+    case simdjson::DEPTH_ERROR:
+      return "lists and maps nest too deep";
+    case simdjson::UNCLOSED_STRING:
+      return "a string is not closed";
+    case simdjson::STRING_ERROR:
+      return "a string has a wrong escape";
+    case simdjson::UNESCAPED_CHARS:
+      return "a string has a control character that is not escaped";
+    default:
+      return engine::quote(text) + " is not valid JSON";
+  }
+}
+
+Value to_value(dom::element element);
+
+client::List to_list(dom::array array) {
+  client::List list;
+  list.reserve(array.size());
+  for (const dom::element item : array) list.push_back(to_value(item));
+  return list;
+}
+
+client::Map to_map(dom::object object) {
+  client::Map map;
+  map.reserve(object.size());
+  for (const auto [name, value] : object) map.push_back({std::string(name), to_value(value)});
+  return map;
+}
+
+Value to_value(dom::element element) {
+  switch (element.type()) {
+    case dom::element_type::BOOL:
+      return bool(element);
+    case dom::element_type::INT64:
+      return std::int64_t(element);
+    case dom::element_type::UINT64:
+      throw JsonError(std::to_string(std::uint64_t(element)) + " is too large for an int64");
+    case dom::element_type::DOUBLE:
+      return double(element);
+    case dom::element_type::STRING:
+      return std::string_view(element);
+    case dom::element_type::ARRAY:
+      return to_list(dom::array(element));
+    case dom::element_type::OBJECT:
+      return to_map(dom::object(element));
+    case dom::element_type::NULL_VALUE:
+      break;
+  }
+  return {};
+}
+
+[[noreturn]] void refuse_key(std::string_view key) {
+  if (key == "id") throw JsonError(no_id_reason);
+  static constexpr auto keys = std::to_array<std::string_view>({"procedure", "args"});
+  throw JsonError("a call has no key " + engine::quote(key) + engine::suggest(key, keys));
+}
+
+}  // namespace
+
+class JsonReader::Parser {
+ public:
+  // The element lasts until the next text.
+  dom::element parse(std::string_view text) {
+    dom::element root;
+    if (const auto error = parser_.parse(text.data(), text.size()).get(root)) {
+      throw JsonError(explain(error, text));
+    }
+    return root;
+  }
+
+ private:
+  dom::parser parser_;
+};
+
+JsonReader::JsonReader() : parser_(std::make_unique<Parser>()) {}
+JsonReader::~JsonReader() = default;
+
+Value JsonReader::value(std::string_view text) { return to_value(parser_->parse(text)); }
+
+Call JsonReader::call(std::string_view text) {
+  const dom::element root = parser_->parse(text);
+  if (!root.is_object()) throw JsonError(call_form);
+
+  Call call;
+  bool has_procedure = false;
+  bool has_args = false;
+  for (const auto [key, value] : dom::object(root)) {
+    if (key != "procedure" && key != "args") refuse_key(key);
+    if (std::exchange(key == "args" ? has_args : has_procedure, true)) {
+      throw JsonError(engine::quote(key) + " is given twice");
+    }
+    if (key == "args") {
+      if (!value.is_array()) throw JsonError("'args' must be a list");
+      call.args = to_list(dom::array(value));
+    } else {
+      if (!value.is_string()) throw JsonError("'procedure' must be a string");
+      call.procedure = std::string_view(value);
+    }
+  }
+  if (!has_procedure) throw JsonError(std::string("'procedure' is missing: ") + call_form);
+  return call;
+}
+
+}  // namespace bohm::cli

@@ -1,0 +1,89 @@
+// `bohm status` and `bohm scale`, which both end by showing the stages.
+#include <fmt/core.h>
+
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "cli/commands.h"
+#include "cli/output.h"
+
+namespace bohm::cli {
+namespace {
+
+using client::ServerStatus;
+
+constexpr auto stages = std::to_array<std::pair<const char*, ServerStatus::Stage ServerStatus::*>>({
+    {"gateway", &ServerStatus::gateway},
+    {"sequencer", &ServerStatus::sequencer},
+    {"cc", &ServerStatus::cc},
+    {"execution", &ServerStatus::execution},
+});
+
+const char* balance(const ServerStatus& status) { return status.auto_balance ? "auto" : "manual"; }
+
+double to_thousandths(double number) { return std::round(number * 1000) / 1000; }
+
+std::string as_json(const ServerStatus& status) {
+  client::Map described;
+  for (const auto& [label, member] : stages) {
+    const ServerStatus::Stage& stage = status.*member;
+    described.push_back({label, client::Map{
+                                    {"threads", stage.threads},
+                                    {"cores", client::List(stage.cores.begin(), stage.cores.end())},
+                                    {"busy", to_thousandths(stage.busy)},
+                                    {"cpu_seconds", to_thousandths(stage.cpu_seconds)},
+                                }});
+  }
+  std::string text;
+  append_json(text, client::Map{
+                        {"ts", status.ts},
+                        {"role", status.role},
+                        {"versions", status.versions},
+                        {"connections", status.connections},
+                        {"balance", balance(status)},
+                        {"stages", described},
+                    });
+  return text + '\n';
+}
+
+template <class Fact>
+std::string line(std::string_view label, const Fact& fact) {
+  return fmt::format("{:<13}{}\n", label, fact);
+}
+
+std::string describe_stages(const ServerStatus& status) {
+  std::string text =
+      line("balance", balance(status)) + '\n' + line("stage", "threads  busy  cpu seconds  cores");
+  for (const auto& [label, member] : stages) {
+    const ServerStatus::Stage& stage = status.*member;
+    std::string cores;
+    for (const std::uint32_t core : stage.cores) {
+      cores.append(cores.empty() ? "" : ",").append(std::to_string(core));
+    }
+    text += line(label, fmt::format("{:7}  {:3.0f}%  {:11.1f}  {}", stage.threads, 100 * stage.busy,
+                                    stage.cpu_seconds, cores.empty() ? "any" : cores));
+  }
+  return text;
+}
+
+std::string as_text(const ServerStatus& status) {
+  return line("ts", status.ts) + line("role", escape_controls(status.role)) +
+         line("versions", status.versions) + line("connections", status.connections) +
+         describe_stages(status);
+}
+
+}  // namespace
+
+int status(std::string_view servers, bool json) {
+  const ServerStatus now = client::Client(servers).status();
+  print(json ? as_json(now) : as_text(now));
+  return all_done;
+}
+
+int scale(std::string_view servers, const client::Scale& asked) {
+  print(describe_stages(client::Client(servers).scale(asked)));
+  return all_done;
+}
+
+}  // namespace bohm::cli
