@@ -1,0 +1,16 @@
+find_package(Boost REQUIRED CONFIG COMPONENTS program_options)
+
+add_library(bohm_workloads machine.cc workloads/workloads.cc workloads/zipf.cc)
+target_link_libraries(bohm_workloads PUBLIC bohm_engine Threads::Threads)
+
+add_executable(bohm-bench
+  engines/bohm.cc
+  main.cc
+  servers/bohm_bank.cc
+  servers/transfers.cc)
+target_link_libraries(bohm-bench PRIVATE bohm_actors bohm_client bohm_workloads
+                                         Boost::program_options)
+
+# The yardstick alone is compiled for this machine, as its header says.
+add_executable(serial_loop serial_loop.cc)
+target_compile_options(serial_loop PRIVATE -O3 -march=native)

@@ -1,0 +1,72 @@
+#include "bench/machine.h"
+
+#include <dirent.h>
+#include <fmt/core.h>
+#include <sched.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <fstream>
+#include <sstream>
+#include <system_error>
+
+namespace bohm::bench {
+namespace {
+
+[[noreturn]] void throw_errno(const std::string& what) {
+  throw std::system_error(errno, std::generic_category(), what);
+}
+
+// The user and system times in a `stat` file of /proc. Zero for a thread that has just ended.
+Seconds read_stat(const std::string& path) {
+  std::string line;
+  if (!std::getline(std::ifstream(path), line)) return {};
+  std::istringstream fields(line.substr(line.rfind(')') + 1));  // The name may hold spaces.
+  constexpr int fields_before_times = 11;
+  std::string skipped;
+  for (int field = 0; field < fields_before_times; ++field) fields >> skipped;
+  double user = 0;
+  double system = 0;
+  fields >> user >> system;
+  return Seconds((user + system) / static_cast<double>(sysconf(_SC_CLK_TCK)));
+}
+
+}  // namespace
+
+void confine_to(std::span<const unsigned> cores) {
+  std::array<cpu_set_t, 8> mask{};
+  for (const unsigned core : cores) CPU_SET_S(core, sizeof mask, mask.data());
+  if (sched_setaffinity(0, sizeof mask, mask.data()) != 0) throw_errno("cannot pin a thread");
+}
+
+HugeMemory::HugeMemory(std::size_t bytes) : mapping_(nullptr, Unmap{}) {
+  // Only whole, aligned huge pages count, so there is one to spare at each end.
+  constexpr std::size_t huge_page_bytes = 2U << 20U;
+  std::size_t mapped_bytes = bytes + 2 * huge_page_bytes;
+  void* memory =
+      mmap(nullptr, mapped_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (memory == MAP_FAILED) throw_errno(fmt::format("cannot map {} bytes", bytes));
+  mapping_ = {static_cast<char*>(memory), Unmap{mapped_bytes}};
+  madvise(memory, mapped_bytes, MADV_HUGEPAGE);
+  aligned_ = static_cast<char*>(std::align(huge_page_bytes, bytes, memory, mapped_bytes));
+  constexpr std::size_t page_bytes = 4096;
+  for (std::size_t at = 0; at < bytes; at += page_bytes) aligned_[at] = 0;
+}
+
+void HugeMemory::Unmap::operator()(char* memory) const { munmap(memory, bytes); }
+
+std::map<int, Seconds> thread_times(int pid) {
+  const std::string folder = fmt::format("/proc/{}/task", pid);
+  const std::unique_ptr<DIR, int (*)(DIR*)> tasks(opendir(folder.c_str()), closedir);
+  if (!tasks) throw_errno(fmt::format("cannot watch process {}", pid));
+  std::map<int, Seconds> times;
+  while (const dirent* const task = readdir(tasks.get())) {
+    if (task->d_name[0] == '.') continue;
+    times[std::stoi(task->d_name)] = read_stat(fmt::format("{}/{}/stat", folder, task->d_name));
+  }
+  return times;
+}
+
+}  // namespace bohm::bench

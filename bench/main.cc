@@ -1,0 +1,315 @@
+// bohm-bench: reads the command line, runs one measurement, and prints its figures.
+#include <fmt/format.h>
+
+#include <boost/program_options.hpp>
+#include <cmath>
+#include <cstdlib>
+#include <functional>
+#include <sstream>
+
+#include "bench/engines/engines.h"
+#include "bench/servers/transfers.h"
+#include "client/answers.h"
+#include "config/topology.h"
+#include "engine/base/limits.h"
+
+namespace bohm::bench {
+namespace {
+
+namespace po = boost::program_options;
+
+constexpr std::size_t max_rows = 100'000'000;
+constexpr double max_theta = 1.2;  // Beyond it, drawing distinct keys takes too long.
+
+// A command's flags. Each writes to a variable, whose value beforehand is its default.
+class Flags {
+ public:
+  template <class T>
+  void number(const char* name, T& value, std::type_identity_t<T> low, std::type_identity_t<T> high,
+              const char* help) {
+    // Read as a double, since Boost would take "-1" for a huge unsigned number.
+    const auto store = [=, &value](double given) {
+      const bool within = given >= static_cast<double>(low) && given <= static_cast<double>(high);
+      if (!within || (std::integral<T> && given != std::floor(given))) {
+        throw po::error(fmt::format("--{} takes a {}number from {} to {}, not {}", name,
+                                    std::integral<T> ? "whole " : "", low, high, given));
+      }
+      value = static_cast<T>(given);
+    };
+    auto* const semantic = po::value<double>()->value_name("N")->notifier(store);
+    add(name, semantic->default_value(static_cast<double>(value), fmt::to_string(value)), help);
+  }
+
+  void text(const char* name, std::string& value, const char* help) {
+    add(name, po::value(&value)->value_name("TEXT")->default_value(value), help);
+  }
+
+  // `value` becomes the position of the given word. The first is the default.
+  void choice(const char* name, std::size_t& value, const std::vector<std::string>& words) {
+    const std::string all = fmt::format("{}", fmt::join(words, ", "));
+    const auto store = [=, &value](const std::string& given) {
+      value = std::ranges::find(words, given) - words.begin();
+      if (value == words.size()) {
+        throw po::error(fmt::format("--{} is one of {}, not '{}'", name, all, given));
+      }
+    };
+    auto* const semantic = po::value<std::string>()->value_name("WORD")->notifier(store);
+    add(name, semantic->default_value(words[0]), ("one of " + all).c_str());
+  }
+
+  // Giving the flag turns `value` over.
+  void toggle(const char* name, bool& value, const char* help) {
+    add(name, po::bool_switch()->notifier([&value](bool given) { value = value != given; }), help);
+  }
+
+  void parse(const std::vector<std::string>& words) const {
+    po::variables_map given;
+    po::store(
+        po::command_line_parser(words)
+            .options(described_)
+            .positional({})
+            .style(po::command_line_style::unix_style ^ po::command_line_style::allow_guessing)
+            .run(),
+        given);
+    po::notify(given);
+  }
+
+  [[nodiscard]] std::string help() const { return (std::ostringstream() << described_).str(); }
+
+ private:
+  void add(const char* name, const po::value_semantic* semantic, const char* help) {
+    described_.add_options()(name, semantic, help);
+  }
+
+  po::options_description described_{100};
+};
+
+void require(bool condition, const char* complaint) {
+  if (!condition) throw po::error(complaint);
+}
+
+// Everything that the flags of any command can set.
+struct Settings {
+  double seconds = 3;
+  bool json = false;
+  bool help = false;
+
+  std::size_t engine = 0;  // bohm, then each Baseline.
+  std::size_t cores = config::usable_cores().size();
+  std::size_t balance = 0;
+  std::size_t spin_us = 0;
+  BohmOptions bohm;
+  Ycsb ycsb;
+  SmallBank smallbank;
+
+  std::size_t product = 0;
+  TransferOptions transfer;
+};
+
+void layout_flags(Flags& flags, Settings& s) {
+  flags.number("cores", s.cores, 1, s.cores, "all the cores that the engine may use");
+  flags.number("cc", s.bohm.cc, 0, engine::max_stage_threads,
+               "bohm's CC threads; 0 for the default on those cores");
+  flags.number("execution", s.bohm.execution, 0, engine::max_stage_threads,
+               "bohm's execution threads; 0 for the default");
+  flags.choice("balance", s.balance, {"manual", "auto"});
+}
+
+void engine_flags(Flags& flags, Settings& s) {
+  flags.choice("engine", s.engine, {"bohm"});
+  layout_flags(flags, s);
+  flags.number("batch", s.bohm.batch, 0, engine::max_batch_transactions,
+               "the most transactions in one of bohm's batches; 0 for the default");
+  flags.toggle("no-read-annotation", s.bohm.annotate_reads, "bohm's procedures declare no reads");
+  flags.toggle("no-routing", s.bohm.route, "each of bohm's CC threads looks at every key");
+  flags.toggle("no-prefetch", s.bohm.prefetch, "bohm's stages do not prefetch");
+}
+
+void table_flags(Flags& flags, Settings& s) {
+  flags.number("rows", s.ycsb.rows, 2, max_rows, "rows in the table");
+  flags.number("row-bytes", s.ycsb.row_bytes, 8, 100'000, "a row has a counter every 100 bytes");
+  flags.number("rmws", s.ycsb.rmws, 0, 100, "read-modify-writes in a transaction");
+  flags.number("reads", s.ycsb.reads, 0, 100, "reads in a transaction");
+  flags.number("theta", s.ycsb.theta, 0, max_theta, "Zipfian skew of the keys; 0 is uniform");
+}
+
+const Ycsb& checked(const Ycsb& ycsb) {
+  const std::size_t last_field_bytes = (ycsb.row_bytes - 1) % field_bytes + 1;
+  require(last_field_bytes >= sizeof(std::int64_t),
+          "--row-bytes must leave 8 bytes for the counter after its last full 100");
+  require(ycsb.rmws + ycsb.reads != 0, "--rmws and --reads cannot both be 0");
+  require(ycsb.rows >= 2 * (ycsb.rmws + ycsb.reads),
+          "--rows must be at least twice --rmws plus --reads");
+  require(ycsb.long_read_share == 0 || ycsb.rows >= 2 * ycsb.long_read_rows,
+          "--rows must be at least twice --long-read-rows");
+  return ycsb;
+}
+
+// Confines this thread, and so all that the engine starts, to its cores.
+Budget take_cores(Settings& s) {
+  s.bohm.balance = s.balance != 0;
+  Budget budget{config::usable_cores(), Seconds(s.seconds)};
+  budget.cores.resize(s.cores);
+  confine_to(budget.cores);
+  return budget;
+}
+
+Report run_engine(const Workload& workload, Settings& s) {
+  const Budget budget = take_cores(s);
+  return run_bohm(workload, budget, s.bohm);
+}
+
+struct Command {
+  std::string_view name;
+  std::string_view summary;
+  void (*declare)(Flags&, Settings&);
+  Report (*run)(Settings&);
+};
+
+constexpr Command ycsb_command{
+    "ycsb", "Read-modify-writes and reads on one table, on an engine in this process.",
+    [](Flags& flags, Settings& s) {
+      table_flags(flags, s);
+      flags.number("long-read-share", s.ycsb.long_read_share, 0, 1,
+                   "the share of transactions that are long and read-only");
+      flags.number("long-read-rows", s.ycsb.long_read_rows, 1, engine::max_declared_keys,
+                   "the rows that each of those reads");
+      engine_flags(flags, s);
+    },
+    [](Settings& s) { return run_engine(checked(s.ycsb), s); }};
+
+constexpr Command smallbank_command{
+    "smallbank", "SmallBank's five transactions, on an engine in this process.",
+    [](Flags& flags, Settings& s) {
+      flags.number("customers", s.smallbank.customers, 2, max_rows, "fewer give more contention");
+      flags.number("spin-us", s.spin_us, 0, 1000, "what each transaction spins; the paper has 50");
+      engine_flags(flags, s);
+    },
+    [](Settings& s) {
+      s.smallbank.spin = std::chrono::microseconds(s.spin_us);
+      return run_engine(s.smallbank, s);
+    }};
+
+constexpr Command shift_command{
+    "shift", "YCSB on bohm, whose transactions become heavy to execute halfway through.",
+    [](Flags& flags, Settings& s) {
+      s.spin_us = 5;
+      table_flags(flags, s);
+      flags.number("spin-us", s.spin_us, 0, 1000, "what each transaction spins in the second half");
+      layout_flags(flags, s);
+    },
+    [](Settings& s) {
+      s.ycsb.slow_spin = std::chrono::microseconds(s.spin_us);
+      const Budget budget = take_cores(s);
+      return run_shift(checked(s.ycsb), budget, s.bohm);
+    }};
+
+constexpr Command transfer_command{
+    "transfer", "Transfers on a server that runs examples/bank. It overwrites the accounts.",
+    [](Flags& flags, Settings& s) {
+      TransferOptions& t = s.transfer;
+      const char* const server = std::getenv("BOHM_SERVER");
+      t.server = server != nullptr && *server != '\0' ? server : "127.0.0.1:7411";
+      flags.text("server", t.server, "its address");
+      flags.choice("product", s.product, {"bohm"});
+      flags.number("server-pid", t.server_pid, 0, std::numeric_limits<int>::max(),
+                   "a local server's process, to report its CPU time");
+      flags.number("accounts", t.accounts, 2, max_rows, "accounts to open, with ids from 0");
+      flags.number("theta", t.theta, 0, max_theta, "Zipfian skew of the accounts; 0 is uniform");
+      flags.number("connections", t.connections, 1, 1000, "connections to the server");
+      flags.number("in-flight", t.in_flight, 1, 50'000, "unanswered calls on each connection");
+    },
+    [](Settings& s) {
+      s.transfer.product = static_cast<Product>(s.product);
+      s.transfer.duration = Seconds(s.seconds);
+      return run_transfers(s.transfer);
+    }};
+
+constexpr std::array commands{ycsb_command, smallbank_command, shift_command, transfer_command};
+
+// Large figures are whole, and small ones have four digits.
+std::string rounded(double figure) {
+  return std::abs(figure) >= 1000 ? fmt::format("{:.0f}", figure) : fmt::format("{:.4g}", figure);
+}
+
+void print(const Report& report, bool json) {
+  std::vector<std::string> fields;
+  const auto add = [&](const std::string& name, const std::string& value) {
+    fields.push_back(json ? fmt::format("\"{}\": {}", name, value)
+                          : fmt::format("{:<25}{}", name, value));
+  };
+  for (const auto& [name, figure] : report.figures) add(name, rounded(figure));
+  for (const Report::Series& series : report.series) {
+    std::vector<std::string> values;
+    std::ranges::transform(series.values, std::back_inserter(values), rounded);
+    add(series.name, fmt::format("[{}]", fmt::join(values, ", ")));
+  }
+  add("verified", fmt::to_string(report.verified));
+  if (json) {
+    fmt::print("{{{}}}\n", fmt::join(fields, ", "));
+  } else {
+    fmt::print("{}\n", fmt::join(fields, "\n"));
+  }
+}
+
+void print_usage(std::FILE* to) {
+  fmt::print(to, "usage: bohm-bench COMMAND [FLAG...]\n\n");
+  for (const Command& command : commands) {
+    fmt::print(to, "  {:<11}{}\n", command.name, command.summary);
+  }
+  fmt::print(to,
+             "\n`bohm-bench COMMAND --help` lists its flags. bench/run does every experiment.\n");
+}
+
+enum ExitCode { done, not_verified, bad_usage, unreachable };
+
+ExitCode run(const std::vector<std::string>& words) {
+  if (words.empty() || words[0] == "--help" || words[0] == "-h") {
+    print_usage(words.empty() ? stderr : stdout);
+    return words.empty() ? bad_usage : done;
+  }
+  const auto* const command = std::ranges::find(commands, words[0], &Command::name);
+  if (command == commands.end()) {
+    throw po::error(fmt::format("there is no command '{}'; --help lists them", words[0]));
+  }
+
+  Settings settings;
+  Flags flags;
+  command->declare(flags, settings);
+  flags.number("seconds", settings.seconds, 0.01, 3600, "how long to measure");
+  flags.toggle("json", settings.json, "print one line of JSON");
+  flags.toggle("help,h", settings.help, "print this");
+  flags.parse({words.begin() + 1, words.end()});
+  if (settings.help) {
+    fmt::print("usage: bohm-bench {} [FLAG...]\n\n{}\n\n{}", command->name, command->summary,
+               flags.help());
+    return done;
+  }
+
+  const Report report = command->run(settings);
+  print(report, settings.json);
+  return report.verified ? done : not_verified;
+}
+
+ExitCode complain(const std::exception& error, ExitCode code) {
+  fmt::print(stderr, "bohm-bench: {}\n", error.what());
+  return code;
+}
+
+}  // namespace
+}  // namespace bohm::bench
+
+int main(int argc, char** argv) {
+  using namespace bohm::bench;
+  try {
+    return run({argv + 1, argv + argc});
+  } catch (const po::error& error) {
+    return complain(error, bad_usage);
+  } catch (const std::invalid_argument& error) {
+    return complain(error, bad_usage);
+  } catch (const bohm::client::ConnectionError& error) {
+    return complain(error, unreachable);
+  } catch (const std::exception& error) {
+    return complain(error, not_verified);
+  }
+}
