@@ -1,0 +1,63 @@
+// Runs the `keys` and `run` functions of one thread's procedures, and gives them `k` and `tx`.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "engine/lua/converter.h"
+#include "engine/lua/frozen_state.h"
+#include "engine/lua/sandbox.h"
+#include "engine/procedure/procedure.h"
+
+namespace bohm::engine::lua {
+
+// A Lua function, kept in the registry.
+struct Function {
+  int reference = LUA_NOREF;
+  std::string place;  // "file:line"
+};
+
+class Interpreter {
+ public:
+  explicit Interpreter(Catalog catalog);
+
+  [[nodiscard]] Sandbox& sandbox() { return sandbox_; }
+  [[nodiscard]] const Catalog& catalog() const { return catalog_; }
+
+  // Ends the loading. It runs inside the sandbox, with all that calls start from on the stack.
+  void freeze() { frozen_.freeze(sandbox_.vm()); }
+
+  void call(const Function& function, Keys& k, Values args);
+  void call(const Function& function, Transaction& tx, Values args);
+
+ private:
+  using Method = int (Interpreter::*)();
+
+  template <Method Body>
+  static int dispatch(lua_State* vm);
+  static int read_property(lua_State* vm);
+
+  int make_handle(const char* name, const luaL_Reg* methods);
+  void call(const Function& function, int handle, Values args);
+
+  int declare_read();
+  int declare_write();
+  int get();
+  int put();
+  int erase();
+  int reject();
+  int random();
+
+  Catalog catalog_;
+  Sandbox sandbox_;
+  FrozenState frozen_;
+  std::optional<Converter> converter_;  // It is made inside the sandbox.
+  int k_handle_ = LUA_NOREF;
+  int tx_handle_ = LUA_NOREF;
+
+  // One is set during a call. Nothing outlives a call, so the other's handle is out of reach.
+  Keys* k_ = nullptr;
+  Transaction* tx_ = nullptr;
+};
+
+}  // namespace bohm::engine::lua
