@@ -16,8 +16,8 @@ capnp::ReaderOptions limits_for(std::string_view frame) {
   capnp::ReaderOptions options;
   // Nothing is read twice, so only pointers that share a target can use this up.
   options.traversalLimitInWords = 2 * as_words(frame).size();
-  // A map takes two levels, and a value starts a few levels below the root.
-  options.nestingLimit = 2 * schema::MAX_VALUE_DEPTH + 8;
+  // A map takes three levels (list, field, value), and a value starts a few below the root.
+  options.nestingLimit = 3 * schema::MAX_VALUE_DEPTH + 8;
   return options;
 }
 
