@@ -7,7 +7,16 @@ set_source_files_properties(${caf_sources} PROPERTIES UNITY_GROUP caf)
 
 add_library(bohm_actors ${caf_sources}
   balancer.cc
-  monitor.cc)
+  gateway/call_reader.cc
+  gateway/connection.cc
+  gateway/control.cc
+  gateway/gateway.cc
+  gateway/intake.cc
+  gateway/listener.cc
+  gateway/responses.cc
+  gateway/stream.cc
+  monitor.cc
+  server.cc)
 set_target_properties(bohm_actors PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 target_link_libraries(bohm_actors PUBLIC bohm_config bohm_engine Threads::Threads
                                   PRIVATE ${caf_core} spdlog::spdlog)

@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "actors/gateway/limits.h"
 #include "config/topology.h"
 #include "engine/procedure/procedure.h"
 #include "schema/address.h"
@@ -17,7 +18,8 @@ class Server {
  public:
   // Returns once it takes calls. Throws std::runtime_error, which names the cause, if it cannot: a
   // port in use, a core that the process may not use, or a wrong procedure (DefinitionError).
-  Server(const config::Topology& topology, const engine::Application& application);
+  Server(const config::Topology& topology, const engine::Application& application,
+         const GatewayLimits& limits = {});
 
   // Finishes and answers what was sequenced, then stops every thread.
   ~Server();

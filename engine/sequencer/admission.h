@@ -29,6 +29,7 @@ class Admission final : private Keys {
   void refuse(Problem problem);
 
   [[nodiscard]] bool empty() const { return count() == 0; }
+  [[nodiscard]] std::size_t argument_bytes() const { return open_->arguments.size(); }
   [[nodiscard]] bool full() const {
     return count() >= limits_.transactions() || open_->keys.size() >= max_keys_ ||
            open_->arguments.size() >= BatchLimits::argument_bytes;

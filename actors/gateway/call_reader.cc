@@ -1,0 +1,127 @@
+#include "actors/gateway/call_reader.h"
+
+#include <fmt/core.h>
+
+#include "engine/base/limits.h"
+#include "engine/base/text.h"
+
+namespace bohm::actors {
+namespace {
+
+using engine::CallError;
+using engine::Code;
+using engine::Kind;
+using engine::Value;
+
+static_assert(schema::MAX_VALUE_DEPTH == engine::max_value_depth);
+
+// A variadic procedure takes more than its parameters.
+constexpr std::size_t max_arguments = 65536;
+
+std::string_view view(capnp::Text::Reader text) { return {text.begin(), text.size()}; }
+
+bool is_container(schema::Value::Reader value) { return value.isList() || value.isMap(); }
+
+Value scalar(schema::Value::Reader value) {
+  switch (value.which()) {
+    case schema::Value::NULL_:
+      return {};
+    case schema::Value::BOOL:
+      return value.getBool();
+    case schema::Value::INT64:
+      return value.getInt64();
+    case schema::Value::FLOAT64:
+      return value.getFloat64();
+    case schema::Value::STRING:
+      return view(value.getString());
+    case schema::Value::BYTES: {
+      const auto bytes = value.getBytes().asChars();
+      return Value::bytes({bytes.begin(), bytes.size()});
+    }
+    default:
+      throw CallError(Code::bad_arguments, "an argument is of a kind that this server lacks");
+  }
+}
+
+}  // namespace
+
+std::optional<engine::ProcedureId> CallReader::admit(schema::Call::Reader call,
+                                                     engine::Admission& admission) {
+  engine::ProcedureId procedure{};
+  try {
+    procedure = find(view(call.getProcedure()), admission.procedures());
+    read_arguments(call.getArgs());
+  } catch (const CallError& error) {
+    admission.refuse({error.code(), engine::clip(error.what(), engine::max_reason_bytes)});
+    return std::nullopt;
+  } catch (const kj::Exception& error) {
+    admission.refuse(malformed(error));
+    return std::nullopt;
+  }
+  admission.add(procedure, arguments_,
+                call.getFromJson() ? engine::Origin::json : engine::Origin::typed);
+  return procedure;
+}
+
+engine::ProcedureId CallReader::find(std::string_view name,
+                                     const engine::ProcedureSet& procedures) {
+  if (name != last_name_) {
+    last_procedure_ = procedures.find(name);
+    last_name_ = name;
+  }
+  return last_procedure_;
+}
+
+// Scalars are used where they lie. Only a call with a list or a map is packed first.
+void CallReader::read_arguments(capnp::List<schema::Value>::Reader args) {
+  if (args.size() > max_arguments) {
+    throw CallError(Code::too_large,
+                    fmt::format("a call takes at most {} arguments", max_arguments));
+  }
+  arguments_.clear();
+  for (const schema::Value::Reader value : args) {
+    if (is_container(value)) break;
+    arguments_.push_back(scalar(value));
+  }
+  if (arguments_.size() == args.size()) return;
+
+  packed_.clear();
+  for (auto at = static_cast<unsigned>(arguments_.size()); at < args.size(); ++at) {
+    pack(args[at], 0);
+  }
+  for (const Value value : engine::PackedValues(packed_.view())) arguments_.push_back(value);
+}
+
+void CallReader::pack(schema::Value::Reader value, std::size_t depth) {
+  if (packed_.size() > engine::max_argument_bytes) {
+    throw CallError(Code::too_large, fmt::format("a call takes at most {} bytes of arguments",
+                                                 engine::max_argument_bytes));
+  }
+  engine::ValueWriter out(packed_);
+  if (!is_container(value)) return out.add(scalar(value));
+  if (depth == engine::max_value_depth) {
+    throw CallError(Code::too_large, fmt::format("lists and maps may nest at most {} deep",
+                                                 engine::max_value_depth));
+  }
+  const std::size_t mark = out.open(value.isList() ? Kind::list : Kind::map);
+  if (value.isList()) {
+    for (const schema::Value::Reader item : value.getList()) pack(item, depth + 1);
+  } else {
+    for (const schema::Value::Field::Reader field : value.getMap()) {
+      out.add(view(field.getName()));
+      pack(field.getValue(), depth + 1);
+    }
+  }
+  out.close(mark);
+}
+
+engine::Problem malformed(const kj::Exception& error) {
+  // The library puts the failed condition, in C++, before its explanation.
+  std::string_view why = view(error.getDescription());
+  if (const std::size_t at = why.rfind("; "); at != std::string_view::npos)
+    why.remove_prefix(at + 2);
+  return {Code::bad_request,
+          engine::clip(fmt::format("the message is malformed: {}", why), engine::max_reason_bytes)};
+}
+
+}  // namespace bohm::actors

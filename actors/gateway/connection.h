@@ -1,0 +1,73 @@
+// What the gateway knows of one client. Only the gateway's thread touches it.
+//
+// Calls in the pipeline hold it by shared pointer, so it outlasts its socket until they return.
+#pragma once
+
+#include <capnp/serialize.h>
+
+#include <chrono>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "actors/gateway/stream.h"
+#include "engine/base/outcome.h"
+#include "engine/store/table_reader.h"
+#include "schema/wire.capnp.h"
+
+namespace bohm::actors {
+
+// A request that is being served. It is read in place, at the front of what the stream received.
+class Request {
+ public:
+  explicit Request(std::string_view frame);
+
+  [[nodiscard]] std::size_t frame_bytes() const { return frame_bytes_; }
+  [[nodiscard]] schema::Request::Reader root() const { return root_; }
+  [[nodiscard]] const std::optional<engine::Problem>& problem() const { return problem_; }
+
+  [[nodiscard]] bool has_calls() const { return taken_ < calls_.size(); }
+  [[nodiscard]] schema::Call::Reader take_call() { return calls_[taken_++]; }
+
+ private:
+  std::size_t frame_bytes_;
+  std::optional<capnp::FlatArrayMessageReader> message_;
+  schema::Request::Reader root_;
+  capnp::List<schema::Call>::Reader calls_;
+  unsigned taken_ = 0;
+  std::optional<engine::Problem> problem_;  // If it cannot be read.
+};
+
+struct Connection {
+  using Clock = std::chrono::steady_clock;
+
+  enum class State {
+    serving,
+    ending,     // It takes no more requests, and sends what is owed.
+    lingering,  // All is sent. Closing with input unread would reset it, and lose that.
+  };
+
+  Connection(Descriptor socket, std::string peer_address)
+      : stream(std::move(socket)), peer(std::move(peer_address)) {}
+
+  Stream stream;
+  std::string peer;
+  State state = State::serving;
+  std::optional<Request> request;
+  std::optional<engine::Problem> last_word;  // Why it is ending, to follow the answers.
+
+  // Answers keep the order of their requests. Calls do so by themselves. Any other request waits
+  // until the calls before it are answered, and holds up those behind it.
+  std::size_t unanswered_calls = 0;
+  std::size_t expected_bytes = 0;  // Of their answers.
+  bool awaits_actor = false;
+  std::shared_ptr<engine::TableReader> dump;
+
+  bool queued = false;            // For a turn.
+  std::size_t counted_bytes = 0;  // Its buffers' part in the gateway's total.
+  Clock::time_point last_progress = Clock::now();
+};
+
+using ConnectionPtr = std::shared_ptr<Connection>;
+
+}  // namespace bohm::actors

@@ -1,0 +1,315 @@
+#include "actors/gateway/gateway.h"
+
+#include <spdlog/spdlog.h>
+#include <sys/epoll.h>
+
+#include <algorithm>
+#include <array>
+
+#include "actors/gateway/responses.h"
+#include "schema/frame.h"
+
+namespace bohm::actors {
+namespace {
+
+using namespace std::chrono_literals;
+using engine::Code;
+using State = Connection::State;
+
+constexpr std::size_t steps_in_a_turn = 64;
+constexpr std::size_t accepts_in_a_round = 64;
+
+bool watch(const Descriptor& epoll, int fd, unsigned events, void* about) {
+  epoll_event event{events, {about}};
+  return epoll_ctl(epoll.get(), EPOLL_CTL_ADD, fd, &event) == 0;
+}
+
+std::string describe_bad_frame(const schema::Frame& frame) {
+  switch (frame.state) {
+    case schema::Frame::State::too_many_segments:
+      return fmt::format("this is not a Cap'n Proto frame of 1 to {} segments",
+                         schema::MAX_SEGMENTS);
+    case schema::Frame::State::too_large:
+      return fmt::format("the frame has {} bytes, and a request may have {}", frame.bytes,
+                         schema::MAX_REQUEST_BYTES);
+    default:
+      return "the stream ends in the middle of a frame";
+  }
+}
+
+}  // namespace
+
+Gateway::Gateway(Listener listener, Pipeline& pipeline, const GatewayLimits& limits)
+    : pipeline_(pipeline),
+      limits_(limits),
+      listener_(std::move(listener)),
+      epoll_(Descriptor::require(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")),
+      intake_(pipeline, limits_, mailbox_,
+              [this](const ConnectionPtr& connection) { answered_.push_back(connection); }),
+      control_(pipeline, intake_.procedures(), limits_, mailbox_,
+               {[this](const ConnectionPtr& connection) { answered_.push_back(connection); },
+                [this] { return connections_.size(); }}) {
+  if (!watch(epoll_, listener_.fd(), EPOLLIN, &listener_) ||
+      !watch(epoll_, mailbox_->bell(), EPOLLIN | EPOLLET, nullptr)) {
+    throw std::system_error(errno, std::generic_category(), "epoll_ctl");
+  }
+  thread_ = std::thread([this] { run(); });
+}
+
+Gateway::~Gateway() {
+  mailbox_->post([this] { begin_stopping(); });
+  thread_.join();
+}
+
+// New calls go in before old answers go out, so that the pipeline works while the sockets do.
+void Gateway::run() {
+  const Monitor::Thread thread(pipeline_.monitor(), Role::gateway, 0);
+  while (!stopping_since_ || !connections_.empty() || !intake_.idle() || !control_.idle()) {
+    wait_for_events();
+    give_turns();
+    intake_.submit();
+
+    mailbox_->run_posted();
+    for (const ConnectionPtr& connection : answered_) {
+      flush(*connection);
+      const bool has_work =
+          connection->request || connection->dump || !connection->stream.received().empty() ||
+          connection->stream.may_receive() || connection->stream.peer_finished() ||
+          stopping_since_ || connection->state != State::serving;
+      if (has_work) wake(connection);
+    }
+    answered_.clear();
+
+    if (buffer_bytes_ > limits_.max_total_buffer_bytes) shed_memory();
+    if (Clock::now() >= next_check_) check_deadlines();
+  }
+}
+
+void Gateway::wait_for_events() {
+  const bool has_turns = !ready_.empty() || (!held_back_.empty() && intake_.has_room());
+  int timeout_ms = 0;
+  if (!has_turns && mailbox_->prepare_to_sleep()) {
+    const auto left = std::chrono::ceil<std::chrono::milliseconds>(next_check_ - Clock::now());
+    timeout_ms = static_cast<int>(std::max(left, 0ms).count());
+  }
+
+  std::array<epoll_event, 256> events;
+  const int count = epoll_wait(epoll_.get(), events.data(), events.size(), timeout_ms);
+  for (const epoll_event& event : std::span(events).first(std::max(count, 0))) {
+    if (event.data.ptr == &listener_) {
+      accept_connections();
+    } else if (event.data.ptr != nullptr) {
+      // A socket that is closed reports nothing more, and none is closed during this loop.
+      const ConnectionPtr& connection = connections_.at(static_cast<Connection*>(event.data.ptr));
+      connection->stream.notice(event.events);
+      if (connection->queued && connection->stream.unsent_bytes() != 0) {
+        answered_.push_back(connection);
+      }
+      wake(connection);
+    }
+  }
+}
+
+void Gateway::accept_connections() {
+  for (std::size_t count = 0; count < accepts_in_a_round; ++count) {
+    Listener::Accepted accepted = listener_.accept();
+    if (!accepted.socket) return;
+    const int fd = accepted.socket.get();
+    auto connection = std::make_shared<Connection>(std::move(accepted.socket), accepted.peer);
+    if (!accepted.borrowed && connections_.size() < limits_.max_connections &&
+        watch(epoll_, fd, EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, connection.get())) {
+      connections_.emplace(connection.get(), connection);
+      continue;
+    }
+    const std::string reason =
+        fmt::format("the server has {} connections, and {}", connections_.size(),
+                    accepted.borrowed ? "no file descriptor for another" : "can take no more");
+    spdlog::warn("turning {} away: {}", connection->peer, reason);
+    append_error(connection->stream.outbox(), {Code::too_many_connections, reason});
+    connection->stream.flush();
+  }
+}
+
+void Gateway::begin_stopping() {
+  stopping_since_ = next_check_ = Clock::now();
+  listener_.close();
+  const engine::Problem refusal{Code::shutting_down, "the server is shutting down"};
+  intake_.refuse_all(refusal);
+  control_.refuse_all(refusal);
+  for (const auto& [_, connection] : connections_) wake(connection);
+}
+
+void Gateway::wake(const ConnectionPtr& connection) {
+  if (!std::exchange(connection->queued, true)) ready_.push_back(connection);
+}
+
+// Those that were held back go first, and one that has had its turn goes behind them.
+void Gateway::give_turns() {
+  const auto give_turn = [&](std::deque<ConnectionPtr>& queue) {
+    ConnectionPtr connection = std::move(queue.front());
+    queue.pop_front();
+    flush(*connection);
+    const Turn turn = connection->stream.open() ? take_turn(connection) : Turn::waits;
+    const bool had_no_room = connection->stream.unsent_bytes() >= limits_.max_unsent_bytes;
+    flush(*connection);
+    if (turn == Turn::pipeline_full) {
+      held_back_.push_back(std::move(connection));
+    } else if (turn == Turn::used_up ||
+               (had_no_room && connection->stream.unsent_bytes() < limits_.max_unsent_bytes)) {
+      ready_.push_back(std::move(connection));
+    } else {
+      connection->queued = false;
+    }
+  };
+  const std::size_t waiting = ready_.size();
+  while (!held_back_.empty() && intake_.has_room()) give_turn(held_back_);
+  for (std::size_t count = 0; count < waiting; ++count) give_turn(ready_);
+}
+
+Gateway::Turn Gateway::take_turn(const ConnectionPtr& pointer) {
+  Connection& connection = *pointer;
+  for (std::size_t step = 0; step < steps_in_a_turn; ++step) {
+    if (connection.awaits_actor || connection.expected_bytes >= limits_.max_expected_bytes ||
+        connection.stream.unsent_bytes() >= limits_.max_unsent_bytes) {
+      return Turn::waits;
+    }
+    if (connection.dump) {
+      control_.continue_dump(pointer);
+      continue;
+    }
+    if (connection.state != State::serving) {
+      wind_down(connection);
+      return connection.state == State::lingering && connection.stream.may_receive() ? Turn::used_up
+                                                                                     : Turn::waits;
+    }
+    if (!connection.request && !open_request(connection)) {
+      if (connection.state == State::serving && !connection.stream.may_receive())
+        return Turn::waits;
+      continue;
+    }
+
+    if (connection.request->has_calls()) {
+      if (!intake_.has_room()) return Turn::pipeline_full;
+      intake_.admit(pointer);
+      if (connection.request->has_calls()) return Turn::used_up;
+    } else if (connection.unanswered_calls != 0) {
+      return Turn::waits;
+    } else {
+      control_.serve(pointer);
+    }
+    connection.stream.consume(connection.request->frame_bytes());
+    connection.request.reset();
+  }
+  return Turn::used_up;
+}
+
+bool Gateway::open_request(Connection& connection) {
+  using FrameState = schema::Frame::State;
+  Stream& stream = connection.stream;
+  schema::Frame frame = schema::measure_frame(stream.received(), schema::MAX_REQUEST_BYTES);
+  if (frame.state == FrameState::incomplete && !stopping_since_ && stream.receive(frame.bytes)) {
+    frame = schema::measure_frame(stream.received(), schema::MAX_REQUEST_BYTES);
+  }
+  if (frame.state == FrameState::complete) {
+    connection.request.emplace(stream.received().substr(0, frame.bytes));
+    return true;
+  }
+  if (frame.state == FrameState::incomplete && !stream.peer_finished() && !stopping_since_) {
+    return false;
+  }
+
+  connection.state = State::ending;
+  if (frame.state != FrameState::incomplete || (!stream.received().empty() && !stopping_since_)) {
+    connection.last_word = {Code::bad_frame, describe_bad_frame(frame)};
+    spdlog::warn("closing {}: {}", connection.peer, connection.last_word->reason);
+  }
+  return false;
+}
+
+void Gateway::wind_down(Connection& connection) {
+  Stream& stream = connection.stream;
+  if (connection.state == State::ending) {
+    if (connection.unanswered_calls != 0) return;
+    if (const auto problem = std::exchange(connection.last_word, std::nullopt)) {
+      append_error(stream.outbox(), *problem);
+    }
+    stream.flush();
+    if (stream.unsent_bytes() != 0) return;
+    stream.finish_sending();
+    connection.state = State::lingering;
+    connection.last_progress = Clock::now();
+  }
+  stream.discard_input();
+  if (stream.peer_finished()) close(connection);
+}
+
+void Gateway::flush(Connection& connection) {
+  connection.stream.flush();
+  if (connection.stream.broken()) return close(connection);
+  const std::size_t bytes = connection.stream.buffer_bytes();
+  buffer_bytes_ += bytes - std::exchange(connection.counted_bytes, bytes);
+}
+
+void Gateway::check_deadlines() {
+  const Clock::time_point now = Clock::now();
+  next_check_ = now + (stopping_since_ ? 5ms : std::min(1000ms, limits_.stall_timeout / 4));
+
+  std::vector<ConnectionPtr> overdue;
+  for (const auto& [_, connection] : connections_) {
+    if (is_overdue(*connection, now)) overdue.push_back(connection);
+  }
+  for (const ConnectionPtr& connection : overdue) close(*connection);
+}
+
+bool Gateway::is_overdue(Connection& connection, Clock::time_point now) {
+  Stream& stream = connection.stream;
+  if (connection.state == State::lingering) {
+    return now - connection.last_progress > limits_.linger ||
+           (stopping_since_ && stream.all_acknowledged());
+  }
+
+  // Only the time counts in which the server waits for the client, and not the other way round.
+  const bool received = stream.has_received();
+  const bool sent = stream.has_sent();
+  const bool owes_reading = stream.unsent_bytes() != 0;
+  const bool owes_writing = !stream.received().empty() && !connection.request &&
+                            !connection.queued && !connection.awaits_actor && !connection.dump &&
+                            connection.unanswered_calls == 0;
+  if (stopping_since_) {
+    if (!owes_reading) connection.last_progress = now;
+    return now - std::max(connection.last_progress, *stopping_since_) > limits_.linger;
+  }
+  if (owes_reading ? sent : received || !owes_writing) connection.last_progress = now;
+  if (!received && !sent) {
+    stream.release_empty_buffers();
+    buffer_bytes_ -= connection.counted_bytes - stream.buffer_bytes();
+    connection.counted_bytes = stream.buffer_bytes();
+  }
+  if (now - connection.last_progress <= limits_.stall_timeout) return false;
+  spdlog::warn("closing {}: it has {} for {} ms", connection.peer,
+               owes_reading ? "read none of its answers" : "left a frame unfinished",
+               limits_.stall_timeout.count());
+  return true;
+}
+
+void Gateway::shed_memory() {
+  while (buffer_bytes_ > limits_.max_total_buffer_bytes) {
+    const ConnectionPtr largest = std::ranges::max_element(connections_, {}, [](const auto& entry) {
+                                    return entry.second->counted_bytes;
+                                  })->second;
+    spdlog::warn("closing {}: buffers are over their limit of {} bytes, and it holds the most",
+                 largest->peer, limits_.max_total_buffer_bytes);
+    close(*largest);
+  }
+}
+
+// The caller must hold a pointer of its own to the connection.
+void Gateway::close(Connection& connection) {
+  connection.request.reset();
+  connection.dump.reset();
+  connection.stream.close();
+  buffer_bytes_ -= std::exchange(connection.counted_bytes, 0);
+  connections_.erase(&connection);
+}
+
+}  // namespace bohm::actors

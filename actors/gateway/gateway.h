@@ -1,0 +1,71 @@
+// Between the network and the pipeline: one thread that serves every connection, in turns.
+//
+// It is no actor, since it must wait on sockets, and it is not pinned, since it goes best wherever
+// the stages leave room. When the pipeline is full it stops reading, and TCP holds the clients
+// back.
+#pragma once
+
+#include <deque>
+#include <memory>
+#include <thread>
+#include <unordered_map>
+#include <vector>
+
+#include "actors/gateway/control.h"
+#include "actors/gateway/intake.h"
+#include "actors/gateway/listener.h"
+
+namespace bohm::actors {
+
+class Gateway {
+ public:
+  Gateway(Listener listener, Pipeline& pipeline, const GatewayLimits& limits);
+
+  // Answers the calls that were sequenced, refuses the others that it has read, and closes.
+  ~Gateway();
+
+  [[nodiscard]] const schema::Address& address() const { return listener_.address(); }
+
+ private:
+  using Clock = Connection::Clock;
+
+  // Why a connection's turn ended.
+  enum class Turn { used_up, pipeline_full, waits };
+
+  void run();
+  void wait_for_events();
+  void accept_connections();
+  void begin_stopping();
+
+  void wake(const ConnectionPtr& connection);
+  void give_turns();
+  [[nodiscard]] Turn take_turn(const ConnectionPtr& connection);
+  [[nodiscard]] bool open_request(Connection& connection);
+  void wind_down(Connection& connection);
+
+  void flush(Connection& connection);
+  void check_deadlines();
+  [[nodiscard]] bool is_overdue(Connection& connection, Clock::time_point now);
+  void shed_memory();
+  void close(Connection& connection);
+
+  Pipeline& pipeline_;
+  const GatewayLimits limits_;
+  Listener listener_;
+  Descriptor epoll_;
+  std::shared_ptr<Mailbox> mailbox_ = std::make_shared<Mailbox>();
+  Intake intake_;
+  Control control_;
+
+  std::unordered_map<const Connection*, ConnectionPtr> connections_;
+  std::deque<ConnectionPtr> ready_;
+  std::deque<ConnectionPtr> held_back_;  // Ready, but the pipeline has no room for their calls.
+  std::vector<ConnectionPtr> answered_;
+  std::size_t buffer_bytes_ = 0;
+  Clock::time_point next_check_;
+  std::optional<Clock::time_point> stopping_since_;
+
+  std::thread thread_;
+};
+
+}  // namespace bohm::actors

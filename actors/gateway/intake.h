@@ -1,0 +1,78 @@
+// Takes the calls of all connections into the pipeline, as much as it has room for, and gives each
+// answer to the connection that asked.
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "actors/gateway/call_reader.h"
+#include "actors/gateway/connection.h"
+#include "actors/gateway/limits.h"
+#include "actors/gateway/mailbox.h"
+#include "actors/pipeline.h"
+
+namespace bohm::actors {
+
+// For the gateway's thread, which must go on running the mailbox until idle().
+class Intake {
+ public:
+  // `answered` is told of each connection whose outbox has grown.
+  Intake(Pipeline& pipeline, const GatewayLimits& limits, std::shared_ptr<Mailbox> mailbox,
+         std::function<void(const ConnectionPtr&)> answered);
+
+  [[nodiscard]] bool has_room() const {
+    return load_ < Pipeline::max_unanswered_load &&
+           expected_bytes_ < limits_.max_total_expected_bytes;
+  }
+  [[nodiscard]] bool idle() const { return runs_.empty(); }
+  [[nodiscard]] const engine::ProcedureSet& procedures() const { return admission_->procedures(); }
+
+  // Takes one or more calls from the connection's request.
+  void admit(const ConnectionPtr& connection);
+
+  // Sends off what has been admitted. A full submission goes by itself.
+  void submit();
+
+  // From now on every call gets this for an answer.
+  void refuse_all(engine::Problem problem) { refusal_ = std::move(problem); }
+
+ private:
+  // Calls of one request that lie together in one submission.
+  struct Run {
+    ConnectionPtr connection;
+    std::size_t calls = 0;
+    std::size_t expected_bytes = 0;
+    bool ends_request = false;
+  };
+
+  // What a procedure's answers have been like, which is all that can be known of the next one.
+  struct History {
+    std::size_t largest_bytes = 0;  // Zero before the first.
+    bool may_hold_rows = false;
+  };
+
+  [[nodiscard]] std::size_t expected_bytes(engine::ProcedureId procedure) const;
+  void deliver(engine::Answers& answers);
+  void deliver_run(const Run& run, engine::Answers& answers);
+
+  Pipeline& pipeline_;
+  const GatewayLimits& limits_;
+  std::shared_ptr<Mailbox> mailbox_;
+  std::function<void(const ConnectionPtr&)> answered_;
+  std::unique_ptr<engine::Admission> admission_;
+  CallReader reader_;
+  std::optional<engine::Problem> refusal_;
+
+  std::deque<Run> runs_;      // Not yet answered, in order.
+  std::deque<double> loads_;  // Of their submissions.
+  double load_ = 0;
+  std::size_t expected_bytes_ = 0;
+
+  std::vector<History> histories_;  // By procedure.
+  std::size_t largest_row_bytes_ = 0;
+  std::vector<engine::Outcome> outcomes_;
+};
+
+}  // namespace bohm::actors
