@@ -1,6 +1,7 @@
 #include "config/application.h"
 
 #include <algorithm>
+#include <cctype>
 
 #include "config/limits.h"
 #include "config/setting.h"
@@ -72,13 +73,19 @@ void add_table(const Setting& setting, engine::Catalog& catalog) {
   }
 }
 
+// In either case, as Windows has it.
+bool has_extension(std::string name, std::string_view extension) {
+  for (char& c : name) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+  return name.ends_with(extension);
+}
+
 std::vector<engine::LuaSource> read_sources(const Setting& setting) {
   std::vector<engine::LuaSource> sources;
   for (const Setting& item : setting.items(max_procedure_files)) {
     const std::string& name = item.text();
-    if (name.ends_with(".so")) item.fail("this version of bohm does not load native plugins");
+    if (has_extension(name, ".so")) item.fail("this version of bohm does not load native plugins");
     const std::filesystem::path file = item.readable_file();
-    if (!name.ends_with(".lua")) item.fail(engine::quote(name) + " does not end in .lua");
+    if (!has_extension(name, ".lua")) item.fail(engine::quote(name) + " does not end in .lua");
     if (std::ranges::count(sources, name, &engine::LuaSource::name) != 0) {
       item.fail(engine::quote(name) + " is listed twice");
     }

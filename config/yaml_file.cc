@@ -121,12 +121,30 @@ void refuse_control_characters(const std::filesystem::path& path, std::string_vi
   }
 }
 
+// Text that is pasted from a web page often has them. They look like the spaces that give YAML its
+// structure, and the parser reads them as letters. Inside a value or a comment they are just text.
+void refuse_no_break_spaces(const std::filesystem::path& path, std::string_view text) {
+  for (std::size_t number = 1; !text.empty(); ++number) {
+    const std::string_view line = text.substr(0, text.find('\n'));
+    text.remove_prefix(std::min(line.size() + 1, text.size()));
+    const std::size_t at = line.substr(0, line.find_first_of("\"'#")).find("\u00A0");
+    if (at == std::string_view::npos) continue;
+    const std::size_t before = line.substr(0, at).find_last_not_of(" \t");
+    if (before == std::string_view::npos || line.find_first_of(":-,[{", before) == before) {
+      fail_at(path, number, "there is a no-break space (U+00A0); use a plain space");
+    }
+  }
+}
+
 // The parser's message, in the user's terms where its own would not help.
 std::string explain(const YAML::Exception& error, std::string_view text, std::size_t line) {
   for (std::size_t skipped = 1; skipped < line; ++skipped) text.remove_prefix(text.find('\n') + 1);
   const std::string_view indent = text.substr(0, text.find_first_not_of(" \t"));
   if (indent.find('\t') != std::string_view::npos) {
     return "this line is indented with a tab; use spaces";
+  }
+  if (error.msg == YAML::ErrorMsg::UNKNOWN_TOKEN) {
+    return engine::quote(text.substr(0, text.find('\n'))) + " is not YAML";
   }
   if (error.msg == YAML::ErrorMsg::EOF_IN_SCALAR) return "a quote is opened and never closed";
   if (error.msg == YAML::ErrorMsg::END_OF_SEQ_FLOW) return "a ']' or a ',' is missing by here";
@@ -142,6 +160,7 @@ std::string explain(const YAML::Exception& error, std::string_view text, std::si
 YamlFile::YamlFile(std::filesystem::path path) : path_(std::move(path)) {
   std::string text = read_text(path_);
   refuse_control_characters(path_, text);
+  refuse_no_break_spaces(path_, text);
   const std::size_t last_line = line_at(text, text.find_last_not_of('\n'));
 
   // yaml-cpp misses an unclosed quote if the text ends with a line break. A comment ends it

@@ -230,5 +230,19 @@ TEST_CASE("the sample topologies run the example bank") {
   }
 }
 
+TEST_CASE("a Lua file's extension may be in capitals") {
+  const Files files;
+  files.write("BANK.LUA", lua_procedure("one"));
+  const auto application = read_application(files.write("f.yaml", "procedures: [BANK.LUA]"));
+  CHECK(procedure_names(application) == std::vector<std::string>{"one"});
+}
+
+TEST_CASE("a no-break space in a value or a comment is text") {
+  const Files files;
+  files.write("a\u00A0b.lua", lua_procedure("one"));
+  const auto file = files.write("f.yaml", "# Note:\u00A0so\nprocedures: [a\u00A0b.lua]");
+  CHECK(procedure_names(read_application(file)) == std::vector<std::string>{"one"});
+}
+
 }  // namespace
 }  // namespace bohm::config

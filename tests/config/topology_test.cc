@@ -181,6 +181,10 @@ TEST_CASE("broken YAML is refused, and no part of a file is dropped in silence")
        {"listen: 'a:1\nbatch: {}\n", "f.yaml:2: a quote is opened and never closed"},
        {"batch: {max_transactions: 1\n", "f.yaml:1: a '}' or a ',' is missing by here"},
        {"listen: a:1\n\x04\nbatch: 1", R"(f.yaml:2: there is a control character, '\x04')"},
+       {"listen:\u00A0a:1", "f.yaml:1: there is a no-break space (U+00A0); use a plain space"},
+       {"stages:\n\u00A0 cc: {}",
+        "f.yaml:2: there is a no-break space (U+00A0); use a plain space"},
+       {"```yaml\nlisten: a:1\n```", "f.yaml:1: '```yaml' is not YAML"},
        {"listen: !env ADDRESS", "f.yaml:1: YAML tags, such as '!env', are not supported"},
        {"stages:\n\tcc: {threads: 2}", "f.yaml:2: this line is indented with a tab; use spaces"}});
 }
