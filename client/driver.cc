@@ -111,7 +111,9 @@ void Connection::dispatch(Response& response) {
     if (outcomes.size() > waiting || (!response.more() && outcomes.size() < waiting)) {
       throw BadResponse("it does not have one outcome for each call");
     }
-    for (const auto outcome : outcomes) deliver(exchange, response.outcome(outcome));
+    for (unsigned at = 0; at < outcomes.size(); ++at) {
+      deliver(exchange, response.outcome(outcomes, at));
+    }
     if (response.more()) return;
   }
   finish(sent_);

@@ -31,6 +31,7 @@ constexpr Shape field_shape{0, 2};    // name, value.
 constexpr std::size_t preamble_words = 2 + request_shape.words() + 1;
 constexpr std::size_t max_call_words = schema::MAX_REQUEST_BYTES / sizeof(Word) - preamble_words;
 constexpr std::size_t max_kept_words = (256U << 10U) / sizeof(Word);
+constexpr std::size_t max_zeroed_ahead_words = 512;
 
 constexpr Word offset_bits(Word offset) { return offset << 2U; }
 
@@ -48,13 +49,17 @@ constexpr std::size_t data_words(std::size_t bytes) { return (bytes + 7) / sizeo
 constexpr std::size_t text_words(std::string_view text) { return data_words(text.size() + 1); }
 
 std::size_t list_words(std::span<const Value> values, std::size_t depth);
+std::size_t container_words(const Value& value, std::size_t depth);
 
 // The words that `value` points to. It lies inside `depth` lists and maps.
-std::size_t content_words(const Value& value, std::size_t depth) {
+inline std::size_t content_words(const Value& value, std::size_t depth) {
+  if (value.kind() < Value::Kind::string) return 0;
   if (value.kind() == Value::Kind::string) return text_words(value.as_string());
   if (value.kind() == Value::Kind::bytes) return data_words(value.as_bytes().size());
-  if (value.kind() != Value::Kind::list && value.kind() != Value::Kind::map) return 0;
+  return container_words(value, depth);
+}
 
+[[gnu::noinline]] std::size_t container_words(const Value& value, std::size_t depth) {
   if (depth == schema::MAX_VALUE_DEPTH) {
     throw Error("too_large", "an argument nests lists and maps more than " +
                                  std::to_string(schema::MAX_VALUE_DEPTH) + " deep");
@@ -88,7 +93,11 @@ class Writer {
     Word* element = next_ + 1;
     const Word pointer = structs(origin, values.size(), value_shape);
     for (const Value& value : values) {
-      fill(element, value);
+      if (value.kind() == Value::Kind::int64) {  // The commonest argument, without a call.
+        fill_int64(element, value.as_int64());
+      } else {
+        fill(element, value);
+      }
       element += value_shape.words();
     }
     return pointer;
@@ -122,6 +131,11 @@ class Writer {
     return pointer;
   }
 
+  static void fill_int64(Word* out, std::int64_t number) {
+    out[0] = schema::Value::INT64;
+    out[1] = static_cast<Word>(number);
+  }
+
   void fill(Word* out, const Value& value) {
     const Word* const origin = out + value_shape.words();
     switch (value.kind()) {
@@ -132,8 +146,7 @@ class Writer {
         out[0] = schema::Value::BOOL | static_cast<Word>(value.as_bool()) << 16U;
         break;
       case Value::Kind::int64:
-        out[0] = schema::Value::INT64;
-        out[1] = static_cast<Word>(value.as_int64());
+        fill_int64(out, value.as_int64());
         break;
       case Value::Kind::float64:
         out[0] = schema::Value::FLOAT64;
@@ -161,7 +174,7 @@ class Writer {
   Word* next_;
 };
 
-std::string_view as_bytes(const std::vector<Word>& words) {
+std::string_view as_bytes(std::span<const Word> words) {
   return {reinterpret_cast<const char*>(words.data()), words.size() * sizeof(Word)};
 }
 
@@ -180,8 +193,10 @@ std::size_t measure_call(std::string_view procedure, Arguments arguments) {
 void Request::add_call(std::string_view procedure, Arguments arguments, const CallOptions& options,
                        std::size_t bytes) {
   if (head_.empty()) head_.resize(preamble_words);
-  const std::size_t start = body_.size();
-  body_.resize(start + bytes / sizeof(Word) - call_shape.words());
+  const std::size_t start = body_words_;
+  const std::size_t end = start + bytes / sizeof(Word) - call_shape.words();
+  if (end > body_.size()) body_.resize(end + std::min(end, max_zeroed_ahead_words));
+  body_words_ = end;
 
   // Until the request is sealed, these two pointers count from the start of the body.
   Writer writer(&body_[start]);
@@ -198,7 +213,7 @@ void Request::assign(std::string_view frame) {
 void Request::seal() {
   const std::size_t end = head_.size();
   const std::size_t call_words = end - preamble_words;
-  head_[0] = (end - 1 + body_.size()) << 32U;
+  head_[0] = (end - 1 + body_words_) << 32U;
   head_[1] = struct_pointer(0, request_shape);
   head_[2] = schema::Request::CALLS;
   head_[3] = list_pointer(0, Elements::structs, call_words);
@@ -211,12 +226,13 @@ void Request::seal() {
 }
 
 std::array<std::string_view, 2> Request::parts() const {
-  return {as_bytes(head_), as_bytes(body_)};
+  return {as_bytes(head_), as_bytes(std::span(body_).first(body_words_))};
 }
 
 void Request::clear() {
   head_.clear();
   body_.clear();
+  body_words_ = 0;
   if (head_.capacity() + body_.capacity() > max_kept_words) *this = {};
 }
 

@@ -39,7 +39,9 @@ class Request {
 
  private:
   std::vector<std::uint64_t> head_;
-  std::vector<std::uint64_t> body_;
+  std::vector<std::uint64_t>
+      body_;  // Zeroed some way ahead, since growing it for each call is slow.
+  std::size_t body_words_ = 0;
 };
 
 }  // namespace bohm::client

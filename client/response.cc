@@ -86,7 +86,7 @@ List Response::values(capnp::List<schema::Value>::Reader reader, std::size_t dep
   return each(reader, [&](schema::Value::Reader element) { return value(element, depth); });
 }
 
-Value Response::value(schema::Value::Reader reader, std::size_t depth) {
+[[gnu::noinline]] Value Response::value(const schema::Value::Reader& reader, std::size_t depth) {
   if (depth == schema::MAX_VALUE_DEPTH && (reader.isList() || reader.isMap())) {
     throw BadResponse("a value nests too deep");
   }
@@ -126,9 +126,14 @@ capnp::List<schema::Outcome>::Reader Response::outcomes() {
   return root_.getOutcomes();
 }
 
-Outcome Response::outcome(schema::Outcome::Reader reader) {
+// Flattened, because copying a reader that was only just written stalls the processor, and that
+// would take longer than all the rest of this.
+[[gnu::flatten]] Outcome Response::outcome(const capnp::List<schema::Outcome>::Reader& list,
+                                           unsigned at) {
+  const auto reader = list[at];
+  const auto result = reader.getResult();
   Outcome outcome{status_of(reader.getStatus()), reader.getTs(),
-                  reader.hasResult() ? value(reader.getResult(), 0) : Value()};
+                  result.isInt64() ? Value(result.getInt64()) : value(result, 0)};
   if (!outcome.committed()) {
     const auto problem = reader.getProblem();
     outcome.code = text(problem.getCode());

@@ -30,14 +30,14 @@ class Response {
 
   [[nodiscard]] Error error();
   [[nodiscard]] capnp::List<schema::Outcome>::Reader outcomes();
-  [[nodiscard]] Outcome outcome(schema::Outcome::Reader reader);
+  [[nodiscard]] Outcome outcome(const capnp::List<schema::Outcome>::Reader& list, unsigned at);
   [[nodiscard]] Application application();
   [[nodiscard]] ServerStatus status();
   [[nodiscard]] Rows rows();
 
  private:
   void expect(schema::Response::Which member) const;
-  [[nodiscard]] Value value(schema::Value::Reader reader, std::size_t depth);
+  [[nodiscard]] Value value(const schema::Value::Reader& reader, std::size_t depth);
   [[nodiscard]] List values(capnp::List<schema::Value>::Reader reader, std::size_t depth);
   [[nodiscard]] ServerStatus::Stage stage(schema::Status::Stage::Reader reader);
 
