@@ -4,11 +4,14 @@ pkg_check_modules(lua REQUIRED IMPORTED_TARGET lua5.4-c++)
 add_library(bohm_lua
   bytecode.cc
   converter.cc
+  direct_code.cc
+  direct_function.cc
   frozen_state.cc
   interpreter.cc
   library.cc
   module.cc
   pattern_meter.cc
+  rewrite.cc
   sandbox.cc
   tables.cc)
 target_link_libraries(bohm_lua PUBLIC bohm_engine PRIVATE PkgConfig::lua)

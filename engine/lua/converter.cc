@@ -49,9 +49,9 @@ class Converter::ResultWriter {
       write_table();
     } else {
       const Value value = converter_.cell_at(-1);
-      const bool bytes = value.kind() == Kind::string &&
-                         (type == Type::bytes || !is_utf8(value.payload()) ||
-                          (type != Type::string && converter_.came_as_bytes(-1)));
+      const bool bytes =
+          value.kind() == Kind::string && (type == Type::bytes || !is_utf8(value.payload()) ||
+                                           (type != Type::string && converter_.came_as_bytes(-1)));
       add(bytes ? Value::bytes(value.payload()) : value);
     }
     lua_pop(vm_, 1);
@@ -125,9 +125,10 @@ class Converter::ResultWriter {
     for (const Column& column : columns) write_field(column.name(), &column);
     for (const Value& key : sorted_keys(vm_, -1)) {
       if (!key.has_payload()) {
-        refuse(fmt::format("a table in the result has the key {}, and so is neither a list with no "
-                           "gaps nor a map from strings",
-                           to_string(key)));
+        refuse(
+            fmt::format("a table in the result has the key {}, and so is neither a list with no "
+                        "gaps nor a map from strings",
+                        to_string(key)));
       }
       if (std::ranges::count(columns, key.payload(), &Column::name) == 0) {
         write_field(key.payload(), nullptr);

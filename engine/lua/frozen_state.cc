@@ -133,7 +133,8 @@ void FrozenState::freeze(lua_State* vm) {
       throw CallError(Code::procedure_error,
                       "an iterator is kept outside any call, so it would carry state between them");
     } else if (lua_iscfunction(vm, object) == 0) {
-      for (int upvalue = 1; lua_getupvalue(vm, object, upvalue) != nullptr; ++upvalue) reached.add();
+      for (int upvalue = 1; lua_getupvalue(vm, object, upvalue) != nullptr; ++upvalue)
+        reached.add();
       watch_assignments(vm, object);
     }
   }

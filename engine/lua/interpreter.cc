@@ -41,7 +41,8 @@ int Interpreter::dispatch(lua_State* vm) {
   self.sandbox_.charge(method_steps);
   return self.sandbox_.guard([&] {
     if (lua_type(vm, 1) != LUA_TUSERDATA) {
-      refuse(fmt::format("call a method with a colon: {0}:name(), not {0}.name()", handle_name(vm)));
+      refuse(
+          fmt::format("call a method with a colon: {0}:name(), not {0}.name()", handle_name(vm)));
     }
     return (self.*Body)();
   });
@@ -105,13 +106,22 @@ int Interpreter::make_handle(const char* name, const luaL_Reg* methods) {
   return luaL_ref(vm, LUA_REGISTRYINDEX);
 }
 
+void Interpreter::prepare(Function& function) {
+  lua_State* const vm = sandbox_.vm();
+  lua_rawgeti(vm, LUA_REGISTRYINDEX, function.reference);
+  function.direct = std::make_unique<DirectFunction>(vm, -1, catalog_, scratch_);
+  lua_pop(vm, 1);
+}
+
 void Interpreter::call(const Function& function, Keys& k, Values args) {
+  if (function.direct->try_call(k, args)) return;
   k_ = &k;
   tx_ = nullptr;
   call(function, k_handle_, args);
 }
 
 void Interpreter::call(const Function& function, Transaction& tx, Values args) {
+  if (function.direct->try_call(tx, args)) return;
   k_ = nullptr;
   tx_ = &tx;
   call(function, tx_handle_, args);

@@ -1,10 +1,12 @@
 // Runs the `keys` and `run` functions of one thread's procedures, and gives them `k` and `tx`.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 
 #include "engine/lua/converter.h"
+#include "engine/lua/direct_function.h"
 #include "engine/lua/frozen_state.h"
 #include "engine/lua/sandbox.h"
 #include "engine/procedure/procedure.h"
@@ -15,6 +17,7 @@ namespace bohm::engine::lua {
 struct Function {
   int reference = LUA_NOREF;
   std::string place;  // "file:line"
+  std::unique_ptr<DirectFunction> direct;
 };
 
 class Interpreter {
@@ -26,6 +29,9 @@ class Interpreter {
 
   // Ends the loading. It runs inside the sandbox, with all that calls start from on the stack.
   void freeze() { frozen_.freeze(sandbox_.vm()); }
+
+  // Makes a function ready for calls. It runs inside the sandbox, after freeze().
+  void prepare(Function& function);
 
   void call(const Function& function, Keys& k, Values args);
   void call(const Function& function, Transaction& tx, Values args);
@@ -52,6 +58,7 @@ class Interpreter {
   Sandbox sandbox_;
   FrozenState frozen_;
   std::optional<Converter> converter_;  // It is made inside the sandbox.
+  DirectFunction::Scratch scratch_{};
   int k_handle_ = LUA_NOREF;
   int tx_handle_ = LUA_NOREF;
 

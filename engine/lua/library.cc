@@ -205,6 +205,10 @@ int xpcall(lua_State* vm) {
   return lua_gettop(vm);
 }
 
+int refuse_random(lua_State* vm) {
+  raise(vm, "math.random differs from run to run: use tx:random(low, high)");
+}
+
 // Empties the table on top of the stack of all but `kept`, and `wrapped` behind their wrappers.
 void keep_only(lua_State* vm, std::initializer_list<std::string_view> kept,
                std::initializer_list<luaL_Reg> wrapped) {
@@ -220,6 +224,19 @@ void keep_only(lua_State* vm, std::initializer_list<std::string_view> kept,
     }
     lua_setfield(vm, -3, name.data());
   }
+}
+
+// Arithmetic on a string reads it as a number.
+void meter_string_arithmetic(lua_State* vm) {
+  push_text(vm, "");
+  lua_getmetatable(vm, -1);
+  for (const char* event :
+       {"__add", "__sub", "__mul", "__div", "__idiv", "__mod", "__pow", "__unm"}) {
+    lua_getfield(vm, -1, event);
+    lua_pushcclosure(vm, scanning, 1);
+    lua_setfield(vm, -2, event);
+  }
+  lua_pop(vm, 2);
 }
 
 void open_stock(lua_State* vm, lua_CFunction open) {
@@ -259,17 +276,22 @@ void open_library(lua_State* vm) {
              {"rep", rep},
              {"unpack", scanning}});
   lua_setglobal(vm, "string");
+  meter_string_arithmetic(vm);
 
   open_stock(vm, luaopen_utf8);
-  keep_only(vm, {"charpattern", "codes"},
-            {{"char", scanning}, {"codepoint", call_stock}, {"len", scanning}, {"offset", scanning}});
+  keep_only(
+      vm, {"charpattern", "codes"},
+      {{"char", scanning}, {"codepoint", call_stock}, {"len", scanning}, {"offset", scanning}});
   lua_setglobal(vm, "utf8");
 
   open_stock(vm, luaopen_math);
-  keep_only(vm, {"abs",  "acos", "asin", "atan", "ceil", "cos",        "deg",  "exp", "floor",
-                 "fmod", "huge", "log",  "max",  "min",  "maxinteger", "modf", "pi",  "mininteger",
-                 "rad",  "sin",  "sqrt", "tan",  "type", "tointeger",  "ult"},
+  // Not `sin`, `exp`, `log` and their like: the last bit of each varies with the C library and CPU.
+  keep_only(vm,
+            {"abs", "ceil", "floor", "fmod", "huge", "max", "maxinteger", "min", "mininteger",
+             "modf", "pi", "sqrt", "tointeger", "type", "ult"},
             {});
+  lua_pushcfunction(vm, refuse_random);
+  lua_setfield(vm, -2, "random");
   lua_setglobal(vm, "math");
 
   open_tables(vm);

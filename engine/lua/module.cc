@@ -8,6 +8,7 @@
 #include "engine/base/limits.h"
 #include "engine/base/text.h"
 #include "engine/lua/interpreter.h"
+#include "engine/lua/rewrite.h"
 #include "engine/lua/tables.h"
 #include "engine/procedure/builtins.h"
 
@@ -77,8 +78,8 @@ class Loader {
 
   void run_file(const LuaSource& source) {
     sandbox_.load(source.name, source.text);  // So that a syntax error quotes what was written.
-    sandbox_.load(source.name, replace_length_operator(source.text));
-    lua_call(vm_, 0, 0);
+    sandbox_.load(source.name, rewrite(vm_, source.name, source.text));
+    run_rewritten(vm_);
     for (const Declaration& declaration : declarations_) {
       if (declaration.run) continue;
       throw_at(declaration, "has no definition: follow its name with { run = ... }");
@@ -97,11 +98,15 @@ class Loader {
     lua_rawsetp(vm_, LUA_REGISTRYINDEX, &registry_key);
     luaL_checkstack(vm_, static_cast<int>(2 * declarations_.size()) + LUA_MINSTACK, nullptr);
     for (const Declaration& declaration : declarations_) {
-      for (const auto& function : {declaration.keys, declaration.run}) {
-        if (function) lua_rawgeti(vm_, LUA_REGISTRYINDEX, function->reference);
-      }
+      if (declaration.keys) lua_rawgeti(vm_, LUA_REGISTRYINDEX, declaration.keys->reference);
+      lua_rawgeti(vm_, LUA_REGISTRYINDEX, declaration.run->reference);
     }
     interpreter_.freeze();
+    lua_settop(vm_, 0);
+    for (Declaration& declaration : declarations_) {
+      if (declaration.keys) interpreter_.prepare(*declaration.keys);
+      interpreter_.prepare(*declaration.run);
+    }
   }
 
   int take_name() {
@@ -195,8 +200,10 @@ class Loader {
 
 class LuaProcedure final : public Procedure {
  public:
-  LuaProcedure(std::shared_ptr<Interpreter> interpreter, const Declaration& declaration)
-      : interpreter_(std::move(interpreter)), keys_(declaration.keys), run_(*declaration.run) {}
+  LuaProcedure(std::shared_ptr<Interpreter> interpreter, Declaration declaration)
+      : interpreter_(std::move(interpreter)),
+        keys_(std::move(declaration.keys)),
+        run_(std::move(*declaration.run)) {}
 
   void keys(Keys& k, Values args) override {
     if (keys_) interpreter_->call(*keys_, k, args);
@@ -215,9 +222,10 @@ std::vector<ProcedureDefinition> define(const std::vector<LuaSource>& sources,
   try {
     const auto interpreter = std::make_shared<Interpreter>(catalog);
     std::vector<ProcedureDefinition> definitions;
-    for (const Declaration& declaration : Loader(*interpreter).load(sources)) {
-      definitions.push_back(
-          {declaration.signature, std::make_unique<LuaProcedure>(interpreter, declaration)});
+    for (Declaration& declaration : Loader(*interpreter).load(sources)) {
+      Signature signature = declaration.signature;
+      definitions.push_back({std::move(signature),
+                             std::make_unique<LuaProcedure>(interpreter, std::move(declaration))});
     }
     return definitions;
   } catch (const CallError& error) {

@@ -14,9 +14,17 @@ constexpr int max_depth = 200;  // Lua's matcher gives up here too.
 bool in_named_class(char c, char letter) {
   using Test = int (*)(int);
   constexpr std::string_view letters = "acdglpsuwxz";
-  static constexpr Test tests[] = {isalpha, iscntrl, isdigit, isgraph,
-                                   islower, ispunct, isspace, isupper,
-                                   isalnum, isxdigit, [](int byte) { return byte == 0 ? 1 : 0; }};
+  static constexpr Test tests[] = {isalpha,
+                                   iscntrl,
+                                   isdigit,
+                                   isgraph,
+                                   islower,
+                                   ispunct,
+                                   isspace,
+                                   isupper,
+                                   isalnum,
+                                   isxdigit,
+                                   [](int byte) { return byte == 0 ? 1 : 0; }};
   const auto lower = static_cast<char>(tolower(static_cast<unsigned char>(letter)));
   const std::size_t known = letters.find(lower);
   if (known == std::string_view::npos) return c == letter;

@@ -43,7 +43,9 @@ class PatternMeter {
   [[nodiscard]] std::size_t class_end(std::size_t item) const;
 
   // Zero past the end, as in Lua's own strings.
-  [[nodiscard]] char symbol(std::size_t at) const { return at < pattern_.size() ? pattern_[at] : '\0'; }
+  [[nodiscard]] char symbol(std::size_t at) const {
+    return at < pattern_.size() ? pattern_[at] : '\0';
+  }
   void spend(std::size_t probes);
 
   Sandbox& sandbox_;

@@ -84,9 +84,11 @@ void* Sandbox::allocate(void* self, void* block, std::size_t old_bytes, std::siz
     std::free(block);
     return nullptr;
   }
-  if (block != nullptr) return std::realloc(block, bytes);
   const std::size_t type = old_bytes;  // So Lua says what a new block is for.
-  return static_cast<Sandbox*>(self)->admit_object(type, bytes) ? std::malloc(bytes) : nullptr;
+  if (block == nullptr && !static_cast<Sandbox*>(self)->admit_object(type, bytes)) return nullptr;
+  void* const memory = block == nullptr ? std::malloc(bytes) : std::realloc(block, bytes);
+  BOHM_CHECK(memory != nullptr);  // To fail the call would be an outcome that a replay lacks.
+  return memory;
 }
 
 bool Sandbox::admit_object(std::size_t type, std::size_t bytes) {
@@ -103,12 +105,9 @@ bool Sandbox::admit_object(std::size_t type, std::size_t bytes) {
   return true;
 }
 
-void Sandbox::count_instructions(lua_State* vm, lua_Debug* frame) {
+void Sandbox::count_instructions(lua_State* vm, lua_Debug*) {
   Sandbox& self = of(vm);
   self.charge_comparisons(instructions_per_hook);
-  if (lua_getlocal(vm, frame, -max_spread_values - 1) != nullptr) {
-    self.limit_spread(max_spread_values + 1);
-  }
   if (lua_Debug outer; lua_getstack(vm, max_call_depth, &outer) != 0) {
     self.fail(Code::budget_exceeded, fmt::format("calls nest more than {} deep", max_call_depth));
     self.stop();
@@ -168,9 +167,9 @@ void Sandbox::stop() {
 int Sandbox::describe_error(lua_State* vm) {
   Sandbox& self = of(vm);
   if (self.stopped_) return 1;
-  const std::string message = lua_isstring(vm, 1) != 0
-                                  ? clip(text_at(vm, 1), max_reason_bytes)
-                                  : fmt::format("a {} was raised as an error", luaL_typename(vm, 1));
+  const std::string message =
+      lua_isstring(vm, 1) != 0 ? clip(text_at(vm, 1), max_reason_bytes)
+                               : fmt::format("a {} was raised as an error", luaL_typename(vm, 1));
   if (self.has_location(message)) {
     self.park(std::make_exception_ptr(CallError(Code::procedure_error, message)));
   } else {

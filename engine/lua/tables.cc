@@ -7,48 +7,12 @@
 #include <bit>
 #include <limits>
 #include <numeric>
-#include <optional>
 
 #include "engine/base/text.h"
 #include "engine/lua/sandbox.h"
 
 namespace bohm::engine::lua {
 namespace {
-
-// `#x` becomes `__length^x`. The two parse alike, and this global's metatable gets the operand.
-constexpr const char* length_marker = "__length";
-
-// One past the long bracket, such as [==[ ]==], that opens at `at`. Nothing if none opens there.
-std::optional<std::size_t> long_bracket_end(std::string_view source, std::size_t at) {
-  if (!source.substr(at).starts_with('[')) return std::nullopt;
-  const std::size_t second = source.find_first_not_of('=', at + 1);
-  if (second == std::string_view::npos || source[second] != '[') return std::nullopt;
-  const std::string closing = "]" + std::string(second - at - 1, '=') + "]";
-  return source.find(closing, second) + closing.size();
-}
-
-// One past the comment, string or other character that starts at `at`.
-std::size_t token_end(std::string_view source, std::size_t at) {
-  if (source.substr(at).starts_with("--")) {
-    if (const auto end = long_bracket_end(source, at + 2)) return *end;
-    return std::min(source.find_first_of("\r\n", at), source.size());
-  }
-  if (source[at] != '"' && source[at] != '\'') return long_bracket_end(source, at).value_or(at + 1);
-  std::size_t end = at + 1;
-  while (source[end] != source[at]) end += source[end] == '\\' ? 2 : 1;
-  return end + 1;
-}
-
-int length_operator(lua_State* vm) {
-  if (lua_type(vm, 2) == LUA_TSTRING) {
-    lua_len(vm, 2);
-  } else if (lua_istable(vm, 2)) {
-    lua_pushinteger(vm, length_of(vm, 2));
-  } else {
-    raise(vm, fmt::format("attempt to get length of a {} value", luaL_typename(vm, 2)));
-  }
-  return 1;
-}
 
 bool key_less(const Value& a, const Value& b) {
   const auto rank = [](Kind kind) { return kind == Kind::float64 ? Kind::int64 : kind; };
@@ -285,24 +249,6 @@ void open_tables(lua_State* vm) {
   lua_setglobal(vm, "table");
   lua_register(vm, "next", next);
   lua_register(vm, "pairs", pairs);
-
-  lua_pushlightuserdata(vm, nullptr);
-  lua_newtable(vm);
-  lua_pushcfunction(vm, length_operator);
-  lua_setfield(vm, -2, "__pow");
-  lua_setmetatable(vm, -2);
-  lua_setglobal(vm, length_marker);
-}
-
-std::string replace_length_operator(std::string_view source) {
-  const std::string replacement = fmt::format(" {}^", length_marker);
-  std::string out;
-  for (std::size_t at = 0; at < source.size();) {
-    const std::size_t end = token_end(source, at);
-    out += source[at] == '#' ? replacement : source.substr(at, end - at);
-    at = end;
-  }
-  return out;
 }
 
 lua_Integer length_of(lua_State* vm, int index) {

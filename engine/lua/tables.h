@@ -11,11 +11,8 @@
 
 namespace bohm::engine::lua {
 
-// Adds `pairs`, `next`, `table`, and what replace_length_operator() needs, to the globals.
+// Adds `pairs`, `next` and `table` to the globals.
 void open_tables(lua_State* vm);
-
-// `source`, which must compile, with each `#` turned into a use of length_of(). Lines stay put.
-[[nodiscard]] std::string replace_length_operator(std::string_view source);
 
 // An n where t[n] is set, or n is 0, and t[n + 1] is not. Of several, the contents alone pick one.
 [[nodiscard]] lua_Integer length_of(lua_State* vm, int index);
