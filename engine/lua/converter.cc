@@ -16,8 +16,6 @@ constexpr lua_Integer table_slot = 0;  // Of a layout. The names of the columns 
 constexpr std::size_t stored_bytes_per_step = 64;
 constexpr int working_slots = 8;
 
-[[noreturn]] void refuse(const std::string& why) { throw CallError(Code::procedure_error, why); }
-
 // The table that the Lua table at `index` was read from, if it is a row.
 const Table* table_of_row(lua_State* vm, int index) {
   if (lua_getmetatable(vm, index) == 0) return nullptr;

@@ -43,10 +43,12 @@ Action arithmetic_of(Opcode opcode) {
   // clang-format on
 }
 
+bool has_one_result_at_most(Instruction call) { return call.c() == 1 || call.c() == 2; }
+
 class Translator {
  public:
-  Translator(lua_State* vm, int index, const Prototype& function)
-      : vm_(vm), index_(lua_absindex(vm, index)), function_(function) {}
+  Translator(lua_State* vm, int index, const Prototype& function, const Catalog& catalog)
+      : vm_(vm), index_(lua_absindex(vm, index)), function_(function), catalog_(catalog) {}
 
   DirectCode translate() && {
     lua_Debug about;
@@ -60,7 +62,11 @@ class Translator {
     std::vector<int> starts;  // For each instruction, its first operation.
     for (; at_ < count; ++at_) {
       starts.push_back(static_cast<int>(code_.operations.size()));
-      if (!std::exchange(merged_, false)) add(function_.code[at_]);
+      if (merged_ > 0) {
+        --merged_;
+      } else {
+        add(function_.code[at_]);
+      }
     }
     starts.push_back(static_cast<int>(code_.operations.size()));
     code_.operations.emplace_back();
@@ -89,7 +95,7 @@ class Translator {
       case Opcode::getfield: with_name({Action::get_field, a, b}, c); break;
       case Opcode::setfield: with_name({Action::set_field, a, in.k() ? constant(c) : c}, b); break;
       case Opcode::newtable: merge({.action = Action::new_record, .a = a, .count = 1 << b}); break;
-      case Opcode::self: in.k() ? with_name({Action::method, a, b}, c) : emit({}); break;
+      case Opcode::self: method(in); break;
       case Opcode::addi: merge({Action::add, a, b, slot_for(in.signed_c())}); break;
       case Opcode::addk: case Opcode::subk: case Opcode::mulk:
       case Opcode::modk: case Opcode::divk: case Opcode::idivk:
@@ -116,7 +122,7 @@ class Translator {
         jump({Action::jump_true, b, 0, 0, !in.k()}, at_ + 2);
         emit({Action::copy, a, b});
         break;
-      case Opcode::call: c == 1 || c == 2 ? call(in) : emit({}); break;  // No result, or one.
+      case Opcode::call: has_one_result_at_most(in) ? call(in) : emit({}); break;
       case Opcode::tailcall: call(in); emit({Action::finish, a}); break;
       case Opcode::return0: emit({Action::finish, slot_for({})}); break;
       case Opcode::return1: emit({Action::finish, a}); break;
@@ -133,7 +139,7 @@ class Translator {
   // For an instruction that the next one belongs to. Nothing jumps to that one.
   void merge(const Operation& operation) {
     emit(operation);
-    merged_ = true;
+    merged_ = 1;
   }
 
   void jump(Operation operation, int target) {
@@ -144,13 +150,45 @@ class Translator {
   // A test is followed by its jump.
   void branch(Action action, int a, int b) {
     jump({action, a, b, 0, function_.code[at_].k()}, at_ + 2 + function_.code[at_ + 1].jump());
-    merged_ = true;
+    merged_ = 1;
   }
 
   void with_name(Operation operation, int name) {
     operation.c = constant(name);
     operation.member = member_named(function_.constants[name]);
     emit(operation);
+  }
+
+  // Most calls are like tx:get("accounts", id), and those four instructions become one operation.
+  void method(Instruction in) {
+    if (!in.k()) return emit({});
+    const Member member = member_named(function_.constants[in.c()]);
+    const Table* const table = member == Member::reject ? nullptr : table_of_short_call(in.a());
+    if (table == nullptr) return with_name({Action::method, in.a(), in.b()}, in.c());
+    emit({.action = Action::short_call,
+          .a = in.a(),
+          .b = in.b(),
+          .c = function_.code[at_ + 2].b(),
+          .member = member,
+          .table = table});
+    code_.operations.back().line = function_.lines[at_ + 3];
+    merged_ = 3;
+  }
+
+  [[nodiscard]] const Table* table_of_short_call(int a) const {
+    const auto is = [&](int ahead, Opcode opcode, int result) {
+      const Instruction in = function_.code[at_ + ahead];
+      return in.opcode() == opcode && in.a() == result;
+    };
+    if (!is(1, Opcode::loadk, a + 2) || !is(2, Opcode::move, a + 3) || !is(3, Opcode::call, a) ||
+        !has_one_result_at_most(function_.code[at_ + 3])) {
+      return nullptr;
+    }
+    const Value& name = function_.constants[function_.code[at_ + 1].bx()];
+    for (const auto& table : catalog_.tables()) {
+      if (name == table->name()) return table.get();
+    }
+    return nullptr;
   }
 
   void call(Instruction in) {
@@ -194,15 +232,16 @@ class Translator {
   lua_State* vm_;
   int index_;
   const Prototype& function_;
+  const Catalog& catalog_;
   DirectCode code_;
   int at_ = 0;
-  bool merged_ = false;
+  int merged_ = 0;  // How many of the next instructions are already translated.
 };
 
 }  // namespace
 
-DirectCode translate(lua_State* vm, int index, const Bytecode& bytecode) {
-  return Translator(vm, index, bytecode.function()).translate();
+DirectCode translate(lua_State* vm, int index, const Bytecode& bytecode, const Catalog& catalog) {
+  return Translator(vm, index, bytecode.function(), catalog).translate();
 }
 
 }  // namespace bohm::engine::lua

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "engine/catalog/table.h"
+#include "engine/catalog/catalog.h"
 #include "engine/lua/bytecode.h"
 
 namespace bohm::engine::lua {
@@ -37,6 +37,7 @@ struct Operation {
     set_field,   // a[c] = b
     method,      // a, a + 1 = b's `member`, b
     call,        // a = a(`count` arguments, from a + 1 on)
+    short_call,  // a = b:member(table, c)
     finish,      // return a
   };
 
@@ -64,6 +65,7 @@ struct DirectCode {
 
 // `bytecode` is that of the function at `index`, and owns the strings among the constants. The
 // state must be frozen, since what the function reads of it becomes constants too.
-[[nodiscard]] DirectCode translate(lua_State* vm, int index, const Bytecode& bytecode);
+[[nodiscard]] DirectCode translate(lua_State* vm, int index, const Bytecode& bytecode,
+                                   const Catalog& catalog);
 
 }  // namespace bohm::engine::lua

@@ -195,6 +195,10 @@ class DirectFunction::Run {
           if (holds(a, Member::reject)) return reject({&a + 1, &a + 1 + now.count});
           able = call_method(now, &a);
           break;
+        case Action::short_call:
+          (&a)[3] = c;
+          able = has_method(b, now.member) && access(now.member, now, a, {&a + 3, 1});
+          break;
         case Action::finish: return finish(a);
       }
       // clang-format on
@@ -270,13 +274,17 @@ class DirectFunction::Run {
     if (call.table == nullptr || call.table->name() != frame[2].payload()) [[unlikely]] {
       call.table = &catalog_.table(frame[2].payload());
     }
+    return access(static_cast<Member>(frame[0].word()), call, frame[0],
+                  {frame + 3, frame + 1 + call.count});
+  }
+
+  // `rest` is a key or a row of the call's table.
+  bool access(Member method, const Operation& call, Value& result, std::span<Value> rest) {
     const Table& table = *call.table;
-    const std::span<Value> rest(frame + 3, call.count - 2);
-    const auto method = static_cast<Member>(frame[0].word());
-    frame[0] = {};
+    result = {};
     if (method == Member::put) return put(table, rest, call.line);
     if (!make_key(table, rest)) return false;
-    if (method == Member::get) return get(frame[0], table, rest);
+    if (method == Member::get) return get(result, table, rest);
     if (method == Member::erase) return erase(table, rest, call.line);
     method == Member::write ? k_->write(table, Values(rest)) : k_->read(table, Values(rest));
     return true;
@@ -403,7 +411,7 @@ class DirectFunction::Run {
 
 DirectFunction::DirectFunction(lua_State* vm, int index, const Catalog& catalog, Scratch& scratch)
     : bytecode_(vm, index),
-      code_(translate(vm, index, bytecode_)),
+      code_(translate(vm, index, bytecode_, catalog)),
       catalog_(catalog),
       scratch_(scratch) {}
 

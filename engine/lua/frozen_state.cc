@@ -130,8 +130,7 @@ void FrozenState::freeze(lua_State* vm) {
       }
       freeze_table(vm, object);
     } else if (is_running_iterator(vm, object)) {
-      throw CallError(Code::procedure_error,
-                      "an iterator is kept outside any call, so it would carry state between them");
+      refuse("an iterator is kept outside any call, so it would carry state between them");
     } else if (lua_iscfunction(vm, object) == 0) {
       for (int upvalue = 1; lua_getupvalue(vm, object, upvalue) != nullptr; ++upvalue)
         reached.add();

@@ -17,8 +17,6 @@ constexpr std::uint64_t method_steps = 20;
 constexpr int first_argument = 2;
 constexpr int second_argument = 3;
 
-[[noreturn]] void refuse(const std::string& why) { throw CallError(Code::procedure_error, why); }
-
 // Methods and properties have the interpreter and the name of their handle as upvalues.
 Interpreter& owner(lua_State* vm) {
   return *static_cast<Interpreter*>(lua_touserdata(vm, lua_upvalueindex(1)));

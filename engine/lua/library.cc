@@ -84,7 +84,7 @@ int rep(lua_State* vm) {
 }
 
 // A size in the layout, as in "c1000", is that much padding.
-int pack(lua_State* vm) {
+int pack_string(lua_State* vm) {
   const std::string_view layout = text_argument(vm, 1);
   Sandbox::of(vm).charge(layout.size());
   std::uint64_t bytes = argument_bytes(vm);
@@ -271,8 +271,8 @@ void open_library(lua_State* vm) {
              {"gmatch", gmatch},
              {"gsub", gsub},
              {"match", match},
-             {"pack", pack},
-             {"packsize", pack},
+             {"pack", pack_string},
+             {"packsize", pack_string},
              {"rep", rep},
              {"unpack", scanning}});
   lua_setglobal(vm, "string");

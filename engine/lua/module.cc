@@ -23,8 +23,6 @@ struct Declaration {
   std::optional<Function> run;
 };
 
-[[noreturn]] void refuse(const std::string& why) { throw CallError(Code::procedure_error, why); }
-
 Parameter parse_parameter(std::string_view text) {
   const std::size_t gap = text.find(' ');
   const std::size_t type_begin = text.find_first_not_of(' ', gap);

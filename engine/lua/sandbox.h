@@ -107,6 +107,11 @@ inline void push_text(lua_State* vm, std::string_view text) {
   lua_pushlstring(vm, text.data(), text.size());
 }
 
+// Fails the call, from inside Sandbox::guard(). `pcall` cannot catch it.
+[[noreturn]] inline void refuse(const std::string& why) {
+  throw CallError(Code::procedure_error, why);
+}
+
 // Raises an ordinary Lua error, which `pcall` can catch.
 [[noreturn]] void raise(lua_State* vm, std::string_view message);
 

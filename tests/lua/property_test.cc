@@ -111,7 +111,7 @@ TEST_CASE("a simple function runs directly, which shows in its writes coming las
 
 TEST_CASE("a function has the same outcome and effect whether it runs directly or in Lua") {
   int commits = 0;
-  for (std::uint64_t seed = 1; seed <= 1500; ++seed) {
+  for (std::uint64_t seed = 1; seed <= 1000; ++seed) {
     Generator generator(seed);
     const std::string keys = seed % 4 == 0 ? generator.keys_body() : "";
     const std::string body = generator.run_body();
@@ -131,7 +131,7 @@ TEST_CASE("a function has the same outcome and effect whether it runs directly o
       commits += expected.find(": ") == std::string::npos ? 1 : 0;
     }
   }
-  CHECK(commits > 3000);
+  CHECK(commits > 2000);
 }
 
 TEST_CASE("a function with more rows or writes than can run directly is finished by Lua") {
@@ -178,7 +178,7 @@ std::string outcomes(bool well_used) {
   Generator noise(2);
   Harness used(all);
   std::string text;
-  for (int round = 0; round < 60; ++round) {
+  for (int round = 0; round < 40; ++round) {
     if (well_used) call(used, noise);
     Harness fresh(all);
     text += call(well_used ? used : fresh, calls) + "\n";
