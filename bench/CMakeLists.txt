@@ -1,15 +1,17 @@
 find_package(Boost REQUIRED CONFIG COMPONENTS program_options)
 
-add_library(bohm_workloads machine.cc workloads/workloads.cc workloads/zipf.cc)
-target_link_libraries(bohm_workloads PUBLIC bohm_engine Threads::Threads)
+# What the tests use too.
+add_library(bohm_bench machine.cc servers/protocol.cc workloads/workloads.cc workloads/zipf.cc)
+target_link_libraries(bohm_bench PUBLIC bohm_engine Threads::Threads)
 
 add_executable(bohm-bench
+  engines/baselines.cc
   engines/bohm.cc
   main.cc
   servers/bohm_bank.cc
+  servers/peer_bank.cc
   servers/transfers.cc)
-target_link_libraries(bohm-bench PRIVATE bohm_actors bohm_client bohm_workloads
-                                         Boost::program_options)
+target_link_libraries(bohm-bench PRIVATE bohm_actors bohm_bench bohm_client Boost::program_options)
 
 # The yardstick alone is compiled for this machine, as its header says.
 add_executable(serial_loop serial_loop.cc)

@@ -69,4 +69,13 @@ std::map<int, Seconds> thread_times(int pid) {
   return times;
 }
 
+std::size_t resident_bytes(int pid) {
+  std::size_t mapped_pages = 0;
+  std::size_t resident_pages = 0;
+  if (!(std::ifstream(fmt::format("/proc/{}/statm", pid)) >> mapped_pages >> resident_pages)) {
+    throw_errno(fmt::format("cannot watch process {}", pid));
+  }
+  return resident_pages * sysconf(_SC_PAGESIZE);
+}
+
 }  // namespace bohm::bench

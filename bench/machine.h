@@ -44,4 +44,6 @@ class HugeMemory {
 // The CPU time that each thread of a process has had so far, by thread id.
 [[nodiscard]] std::map<int, Seconds> thread_times(int pid);
 
+[[nodiscard]] std::size_t resident_bytes(int pid);
+
 }  // namespace bohm::bench

@@ -116,7 +116,7 @@ void layout_flags(Flags& flags, Settings& s) {
 }
 
 void engine_flags(Flags& flags, Settings& s) {
-  flags.choice("engine", s.engine, {"bohm"});
+  flags.choice("engine", s.engine, {"bohm", "2pl", "occ", "hekaton", "si"});
   layout_flags(flags, s);
   flags.number("batch", s.bohm.batch, 0, engine::max_batch_transactions,
                "the most transactions in one of bohm's batches; 0 for the default");
@@ -156,7 +156,10 @@ Budget take_cores(Settings& s) {
 
 Report run_engine(const Workload& workload, Settings& s) {
   const Budget budget = take_cores(s);
-  return run_bohm(workload, budget, s.bohm);
+  if (s.engine == 0) return run_bohm(workload, budget, s.bohm);
+  require(s.bohm == BohmOptions{},
+          "--cc, --execution, --balance, --batch and the --no- flags are for --engine bohm");
+  return run_baseline(static_cast<Baseline>(s.engine - 1), workload, budget);
 }
 
 struct Command {
@@ -211,9 +214,9 @@ constexpr Command transfer_command{
       const char* const server = std::getenv("BOHM_SERVER");
       t.server = server != nullptr && *server != '\0' ? server : "127.0.0.1:7411";
       flags.text("server", t.server, "its address");
-      flags.choice("product", s.product, {"bohm"});
+      flags.choice("product", s.product, {"bohm", "redis", "tarantool"});
       flags.number("server-pid", t.server_pid, 0, std::numeric_limits<int>::max(),
-                   "a local server's process, to report its CPU time");
+                   "a local server's process, to report its CPU time and memory");
       flags.number("accounts", t.accounts, 2, max_rows, "accounts to open, with ids from 0");
       flags.number("theta", t.theta, 0, max_theta, "Zipfian skew of the accounts; 0 is uniform");
       flags.number("connections", t.connections, 1, 1000, "connections to the server");

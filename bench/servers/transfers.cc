@@ -12,7 +12,7 @@ namespace {
 
 // Enough that their accounts do not fit a cache, if there are that many.
 std::vector<Transfer> draw_transfers(const TransferOptions& options) {
-  std::vector<Transfer> drawn(std::clamp<std::size_t>(options.accounts, 1'000'000, 10'000'000));
+  std::vector<Transfer> drawn(std::clamp<std::size_t>(options.accounts, 100'000, 10'000'000));
   Zipf account(options.accounts, options.theta);
   Zipf amount(9, 0);
   for (Transfer& transfer : drawn) {
@@ -92,7 +92,8 @@ bool Transfers::agrees_with(const Counters& balances) const {
 }
 
 Report run_transfers(const TransferOptions& options) {
-  const std::unique_ptr<Bank> bank = connect_to_bohm(options);
+  const std::unique_ptr<Bank> bank =
+      options.product == Product::bohm ? connect_to_bohm(options) : connect_to_peer(options);
   Transfers transfers(options);
   bank->open_accounts();
 
@@ -103,7 +104,11 @@ Report run_transfers(const TransferOptions& options) {
   bank->run(transfers);
   Report report = transfers.finish();
   client.report("client", report);
-  if (server) server->report("server", report);
+  if (server) {
+    server->report("server", report);
+    report.add("server_bytes_per_account", static_cast<double>(resident_bytes(options.server_pid)) /
+                                               static_cast<double>(options.accounts));
+  }
 
   report.verified = transfers.agrees_with(bank->read_balances());
   return report;

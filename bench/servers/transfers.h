@@ -20,7 +20,7 @@ enum class Product { bohm, redis, tarantool };
 struct TransferOptions {
   Product product = Product::bohm;
   std::string server;
-  int server_pid = 0;  // To report the server's CPU time, or zero.
+  int server_pid = 0;  // To report the server's CPU time and memory, or zero.
   std::size_t accounts = 1'000'000;
   double theta = 0;
   std::size_t connections = 4;

@@ -18,7 +18,6 @@ struct SmallBank {
 
   std::size_t customers = 100'000;
   std::chrono::microseconds spin{0};
-  std::size_t calls_drawn = 1'000'000;
 
   [[nodiscard]] Shape shape() const { return {.tables = 2, .rows = customers, .initial = 10'000}; }
   [[nodiscard]] Script draw() const;

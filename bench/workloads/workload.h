@@ -136,6 +136,18 @@ struct Tally {
   std::uint64_t conflict_aborts = 0;
   std::uint64_t results = 0;  // Their sum, which may wrap.
 
+  void commit(std::int64_t result) {
+    ++committed;
+    results += result;
+  }
+
+  void add(const Tally& other) {
+    cycles.insert(cycles.end(), other.cycles.begin(), other.cycles.end());
+    committed += other.committed;
+    conflict_aborts += other.conflict_aborts;
+    results += other.results;
+  }
+
   [[nodiscard]] bool all_committed() const {
     std::uint64_t given = 0;
     for (const Cycle& cycle : cycles) given += cycle.taken();

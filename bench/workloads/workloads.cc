@@ -8,6 +8,8 @@
 namespace bohm::bench {
 
 Script Ycsb::draw() const {
+  // As many as serial_loop.cc draws for a million rows: too many for a cache, unless the rows fit.
+  const auto keys_drawn = std::clamp<std::size_t>(10 * rows, 100'000, 100'000'000);
   Zipf skewed(rows, theta);
   Zipf uniform(rows, 0);
   std::vector<std::int64_t> short_keys(rmws + reads);
@@ -52,6 +54,7 @@ bool Ycsb::verify(const Script& script, const Tally& tally, const Counters& coun
 
 Script SmallBank::draw() const {
   constexpr std::int64_t max_amount = 100;
+  const auto calls_drawn = std::clamp<std::size_t>(10 * customers, 50'000, 10'000'000);
   Zipf customer(customers, 0);
   Zipf choice(procedures.size() * 2 * max_amount, 0);
   Script script;

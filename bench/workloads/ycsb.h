@@ -21,7 +21,6 @@ struct Ycsb {
   double long_read_share = 0;  // Of all transactions. Their keys are uniform.
   std::size_t long_read_rows = 10'000;
   std::chrono::microseconds slow_spin{0};  // What a slow_update adds. draw() makes none of those.
-  std::size_t keys_drawn = 10'000'000;     // Too many for a cache.
 
   [[nodiscard]] Shape shape() const { return {.rows = rows, .row_bytes = row_bytes}; }
   [[nodiscard]] Script draw() const;

@@ -1,0 +1,105 @@
+"""The experiments over loopback: the Lua transfer on bohm, Redis and Tarantool."""
+from pathlib import Path
+from statistics import median
+
+from harness.experiment import Experiment, Size
+from harness.measure import Case, Grid
+from harness.render import against, bars, ratios, summary, table
+
+PRODUCTS = ["bohm", "redis", "tarantool"]
+PEERS = PRODUCTS[1:]
+
+# Calls in flight on each of four connections.
+DEPTHS = {"bohm": 2000, "redis": 200, "tarantool": 200}
+
+# A server is the limit if one of its threads works this share of the time, and no client's does.
+SATURATED = 0.85
+
+MANY, LONE = "50 connections", "A lone call"
+SMALL, LARGE = "1 million", "10 million"
+
+
+def transfer(row: str, product: str, size: Size, *, scale: int = 1, theta: float = 0,
+             connections: int = 4, in_flight: int = 0, once: bool = False) -> Case:
+    return Case(row, product,
+                f"bohm-bench transfer --product {product} --accounts {scale * size.rows} "
+                f"--theta {theta:g} --connections {connections} "
+                f"--in-flight {in_flight or DEPTHS[product]} --seconds {size.time()}",
+                server=product, once=once)
+
+
+def pipelined_cases(size: Size) -> list[Case]:
+    return [transfer(f"θ {theta:g}", product, size, theta=theta)
+            for theta in size.some([0, 0.9]) for product in PRODUCTS]
+
+
+def bottleneck_line(grid: Grid, row: str, product: str) -> list[str]:
+    server, server_cores, client = (
+        median(grid.values(row, product, figure))
+        for figure in ("server_busiest_thread", "server_cores", "client_busiest_thread"))
+    return [f"{product}, {row}", f"{server_cores:.2f}", f"{server:.0%}", f"{client:.0%}",
+            "yes" if server >= SATURATED > client else "**no**"]
+
+
+def show_pipelined(grid: Grid, file: Path) -> dict[str, str]:
+    def line(row: str) -> list[str]:
+        faster = max((grid.values(row, peer) for peer in PEERS), key=median)
+        return [row, *(summary(grid.values(row, product)) for product in PRODUCTS),
+                *against(ratios(grid.values(row, "bohm"), faster), 5)]
+
+    return {"server": bars(file, "Pipelined transfers", grid) + "\n\n"
+            + table(["Accounts", *PRODUCTS, "bohm ÷ the faster", "Target", "Met"],
+                    map(line, grid.rows)),
+            "bottleneck": table(["Run", "Server, cores", "Its busiest thread", "Client",
+                                 "The server is the limit"],
+                                (bottleneck_line(grid, row, product)
+                                 for product in PRODUCTS for row in grid.rows))}
+
+
+def latency_cases(size: Size) -> list[Case]:
+    return [transfer(row, product, size, connections=connections, in_flight=1)
+            for row, connections in [(MANY, 50), (LONE, 1)] for product in PRODUCTS]
+
+
+def against_redis(label: str, values: list[list[float]], target: float | None = None,
+                  at_most: bool = False) -> list[str]:
+    ratio = ratios(values[0], values[1])
+    verdict = [summary(ratio), "", ""] if target is None else against(ratio, target, at_most)
+    return [label, *map(summary, values), *verdict]
+
+
+def show_latency(grid: Grid, _: Path) -> dict[str, str]:
+    def values(row: str, figure: str) -> list[list[float]]:
+        return [grid.values(row, product, figure) for product in PRODUCTS]
+
+    return {"latency": table(["", *PRODUCTS, "bohm ÷ redis", "Target", "Met"], [
+        against_redis(f"{MANY}, calls a second", values(MANY, "transactions_per_second"), 1),
+        against_redis(f"{MANY}, 99th percentile in µs", values(MANY, "p99_us")),
+        against_redis(f"{LONE}, median in µs", values(LONE, "p50_us"), 3, at_most=True),
+        against_redis(f"{LONE}, 99th percentile in µs", values(LONE, "p99_us"))])}
+
+
+def large_cases(size: Size) -> list[Case]:
+    return [transfer(SMALL, "bohm", size),
+            *(transfer(LARGE, product, size, scale=10, once=product in PEERS)
+              for product in PRODUCTS)]
+
+
+def show_large(grid: Grid, _: Path) -> dict[str, str]:
+    resident = [[median(grid.values(LARGE, product, "server_bytes_per_account"))]
+                for product in PRODUCTS]
+    small, large = grid.values(SMALL, "bohm"), grid.values(LARGE, "bohm")
+    return {"large": table([f"At {LARGE} accounts", *PRODUCTS, "bohm ÷ redis", "Target", "Met"], [
+        against_redis("Resident bytes for an account", resident, 1, at_most=True)]) + "\n\n"
+        + table(["", SMALL, LARGE, "Share", "Target", "Met"], [
+            ["bohm's pipelined throughput", summary(small), summary(large),
+             *against(ratios(large, small), 0.7)]])}
+
+
+EXPERIMENTS = [
+    Experiment("server", "pipelined transfers on bohm, Redis and Tarantool", pipelined_cases,
+               show_pipelined),
+    Experiment("latency", "the same with one call in flight on each connection", latency_cases,
+               show_latency),
+    Experiment("large", "memory and throughput at ten million accounts", large_cases, show_large),
+]
