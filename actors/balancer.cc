@@ -49,8 +49,8 @@ Balancer::Balancer(const config::Stages& stages) {
 }
 
 void Balancer::restart() {
-  window_ = streak_ = {};
-  streak_windows_ = 0;
+  window_ = {};
+  streak_.clear();
 }
 
 std::optional<Layout> Balancer::advise(const Usage& usage, Layout current) {
@@ -60,11 +60,17 @@ std::optional<Layout> Balancer::advise(const Usage& usage, Layout current) {
     restart();
     return std::nullopt;
   }
-  add(streak_, std::exchange(window_, {}));
-  if (++streak_windows_ < windows_to_agree) return std::nullopt;
-  const std::optional<Layout> better = better_layout(streak_, current);
+  streak_.push_back(std::exchange(window_, {}));
+  if (streak_.size() < windows_to_agree) return std::nullopt;
+
+  Usage all;
+  for (const Usage& each : streak_) add(all, each);
+  const std::optional<Layout> better = better_layout(all, current);
+  const bool agreed = better && std::ranges::all_of(streak_, [&](const Usage& each) {
+                        return predict_seconds(each, *better) < predict_seconds(each, current);
+                      });
   restart();
-  return better;
+  return agreed ? better : std::nullopt;
 }
 
 std::optional<Layout> Balancer::better_layout(const Usage& work, Layout current) const {
@@ -112,6 +118,9 @@ double Balancer::predict_seconds(const Usage& work, Layout layout) const {
   for (const Core& core : cores) {
     seconds = std::max(seconds, core.tied_seconds);
     if (!core.executes) continue;
+    // The kernel divides a core evenly between two threads for as long as both have work.
+    const double taken_seconds = std::min(core.tied_seconds, work.execution.count());
+    seconds = std::max(seconds, core.tied_seconds + taken_seconds);
     execution_seconds += core.tied_seconds;
     ++execution_cores;
     shared = shared || core.lays_out;

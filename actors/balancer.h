@@ -37,8 +37,7 @@ class Balancer {
   std::vector<std::size_t> execution_cores_;
 
   Usage window_;
-  Usage streak_;  // The windows in a row that have each asked for a move.
-  std::size_t streak_windows_ = 0;
+  std::vector<Usage> streak_;  // The windows in a row that have each asked for a move.
 };
 
 }  // namespace bohm::actors

@@ -1,6 +1,7 @@
 #include "actors/pipeline.h"
 
 #include <caf/actor_system_config.hpp>
+#include <caf/logger.hpp>
 #include <caf/send.hpp>
 #include <future>
 #include <stdexcept>
@@ -48,6 +49,9 @@ Pipeline::Pipeline(const config::Topology& topology, const engine::Application& 
   parts_->reader = spawn_reader(parts_->system);
   parts_->sequencer =
       spawn_sequencer(parts_->system, parts_->shared, topology.stages, std::move(environment));
+  // CAF has left a reference to its logger with this thread, and waits for that when it stops. So
+  // no other thread could destroy the pipeline.
+  caf::logger::set_current_actor_system(nullptr);
 
   const auto started = std::make_shared<std::promise<void>>();
   scale({.balance = topology.stages.balance}, [started] { started->set_value(); });

@@ -6,6 +6,11 @@ target_include_directories(bohm_test_main PUBLIC ${PROJECT_SOURCE_DIR})
 target_compile_definitions(bohm_test_main PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS
                                                  BOHM_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
+add_library(bohm_test_support
+  support/calls.cc support/database.cc support/scripts.cc support/serial_model.cc)
+target_link_libraries(bohm_test_support PUBLIC bohm_actors)
+target_compile_options(bohm_test_support PRIVATE -O0)
+
 # bohm_test(NAME SOURCES ... LIBRARIES ...) builds the program NAME_test and hands it to CTest.
 function(bohm_test name)
   cmake_parse_arguments(PARSE_ARGV 1 test "" "" "SOURCES;LIBRARIES")

@@ -10,7 +10,7 @@ Request::Request(std::string_view frame) : frame_bytes_(frame.size()) {
   // Pointers may lead to the same bytes again and again. This keeps the work in step with the size.
   capnp::ReaderOptions options;
   options.traversalLimitInWords = 4 * words.size() + 1024;
-  options.nestingLimit = 2 * schema::MAX_VALUE_DEPTH + 8;
+  options.nestingLimit = 3 * schema::MAX_VALUE_DEPTH + 8;  // A map is a list, a field and a value.
   try {
     root_ = message_.emplace(words, options).getRoot<schema::Request>();
     if (root_.isCalls()) calls_ = root_.getCalls();

@@ -1,0 +1,306 @@
+// Clients that misbehave, on a raw socket. Each test ends by checking that others are still served.
+#include <arpa/inet.h>
+#include <capnp/message.h>
+#include <capnp/serialize.h>
+#include <doctest/doctest.h>
+#include <sys/socket.h>
+
+#include <random>
+
+#include "actors/gateway/descriptor.h"
+#include "actors/server.h"
+#include "schema/frame.h"
+#include "schema/wire.capnp.h"
+#include "tests/support/database.h"
+#include "tests/support/eventually.h"
+#include "tests/support/procedures.h"
+
+namespace bohm::test {
+namespace {
+
+using namespace std::chrono_literals;
+using engine::Transaction;
+using engine::Values;
+
+std::string request(const std::function<void(schema::Request::Builder)>& build) {
+  capnp::MallocMessageBuilder message;
+  build(message.initRoot<schema::Request>());
+  const auto words = capnp::messageToFlatArray(message);
+  return {words.asChars().begin(), words.asChars().size()};
+}
+
+std::string calls(const char* procedure, std::int64_t argument, unsigned count = 1) {
+  return request([&](schema::Request::Builder to) {
+    for (auto call : to.initCalls(count)) {
+      call.setProcedure(procedure);
+      call.initArgs(1)[0].setInt64(argument);
+    }
+  });
+}
+
+std::string status() {
+  return request([](schema::Request::Builder to) { to.setStatus(); });
+}
+
+std::string dump() {
+  return request([](schema::Request::Builder to) { to.initDump().setTable("blobs"); });
+}
+
+std::string words(std::initializer_list<std::uint32_t> values) {
+  return {reinterpret_cast<const char*>(std::data(values)), 4 * values.size()};
+}
+
+class Peer {
+ public:
+  explicit Peer(const actors::Server& server) : socket_(::socket(AF_INET, SOCK_STREAM, 0)) {
+    const timeval patience{60, 0};
+    setsockopt(socket_.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    const sockaddr_in address{AF_INET, htons(server.address().port), {htonl(INADDR_LOOPBACK)}};
+    REQUIRE(connect(socket_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) ==
+            0);
+  }
+
+  void send(std::string_view bytes) {
+    ::send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+  }
+  void finish_sending() { shutdown(socket_.get(), SHUT_WR); }
+
+  // It lasts until the next. None if the server has closed the connection.
+  std::optional<schema::Response::Reader> receive() {
+    message_.reset();
+    buffer_.erase(0, std::exchange(used_, 0));
+    for (std::array<char, 65536> piece;;) {
+      const schema::Frame frame = schema::measure_frame(buffer_, schema::MAX_RESPONSE_BYTES);
+      if (frame.state == schema::Frame::State::complete) {
+        used_ = frame.bytes;
+        break;
+      }
+      const ssize_t count = recv(socket_.get(), piece.data(), piece.size(), 0);
+      REQUIRE((count >= 0 || errno == ECONNRESET));
+      if (count <= 0) return std::nullopt;
+      buffer_.append(piece.data(), count);
+    }
+    const auto* const begin = reinterpret_cast<const capnp::word*>(buffer_.data());
+    return message_.emplace(kj::arrayPtr(begin, used_ / 8)).getRoot<schema::Response>();
+  }
+
+  // The code of the next response or of its first outcome, or what else it is.
+  std::string verdict() {
+    const auto response = receive();
+    if (!response) return "closed";
+    if (response->isError()) return response->getError().getCode();
+    if (!response->isOutcomes()) return response->isRows() ? "rows" : "status";
+    const schema::Outcome::Reader outcome = response->getOutcomes()[0];
+    return outcome.hasProblem() ? outcome.getProblem().getCode().cStr() : "committed";
+  }
+
+  std::string ask(std::string_view bytes) {
+    send(bytes);
+    return verdict();
+  }
+
+  // The timestamps of the outcomes of one request.
+  std::vector<std::uint64_t> timestamps() {
+    std::vector<std::uint64_t> all;
+    for (auto response = receive(); response; response = receive()) {
+      for (const auto outcome : response->getOutcomes()) all.push_back(outcome.getTs());
+      if (!response->getMore()) break;
+    }
+    return all;
+  }
+
+ private:
+  actors::Descriptor socket_;
+  std::string buffer_;
+  std::size_t used_ = 0;
+  std::optional<capnp::FlatArrayMessageReader> message_;
+};
+
+class Served {
+ public:
+  Served() {
+    define(application_, "text", 1, no_keys, [&](Transaction& tx, Values args) {
+      ++runs;
+      tx.result().add(std::string(args[0].as_int64(), 't'));
+    });
+    define(
+        application_, "fill", 1,
+        [&](engine::Keys& k, Values args) {
+          for (int id = 0; id < args[0].as_int64(); ++id) k.overwrite(blobs_, {id});
+        },
+        [&](Transaction& tx, Values args) {
+          const std::string text(100000, 'b');
+          for (int id = 0; id < args[0].as_int64(); ++id) tx.put(blobs_, {id, text});
+        });
+  }
+
+  actors::Server& start(const actors::GatewayLimits& limits = {}) {
+    return server.emplace(topology(1, 2, 100), application_, limits);
+  }
+
+  // A new client is served, and comes to be the only one.
+  void check_recovered() {
+    Peer peer(*server);
+    CHECK(peer.ask(calls("text", 1)) == "committed");
+    CHECK(eventually([&] {
+      peer.send(status());
+      return peer.receive().value().getStatus().getConnections() == 1;
+    }));
+  }
+
+  std::atomic<std::size_t> runs = 0;
+  std::optional<actors::Server> server;
+
+ private:
+  engine::Application application_;
+  const engine::Table& blobs_ =
+      application_.catalog.add({"blobs", {{"id"}, {"text", engine::Type::string}}, {"id"}});
+};
+
+TEST_CASE_FIXTURE(Served, "a bad frame ends its connection, after the answers that were owed") {
+  start();
+  const std::string call = calls("text", 1);
+  for (const std::string& bad :
+       {words({0xFFFFFFFF, 0}), words({100000, 1}), words({0, 0xFFFFFFFF}),
+        words({1, 0x7FFFFFFF, 0x80000001, 0}), std::string("GET / HTTP/1.1\r\n"), call.substr(0, 3),
+        call.substr(0, call.size() - 8)}) {
+    Peer peer(*server);
+    peer.send(call + bad);
+    peer.finish_sending();
+    CHECK(peer.verdict() == "committed");
+    CHECK(peer.verdict() == "bad_frame");
+    CHECK(peer.verdict() == "closed");
+  }
+  check_recovered();
+}
+
+TEST_CASE_FIXTURE(Served,
+                  "a wrong request in a sound frame is refused, and the connection goes on") {
+  Peer peer(start());
+  const auto scale = [](unsigned cc, bool automatic) {
+    return request([&](schema::Request::Builder to) {
+      to.initScale().setCc(cc);
+      to.getScale().setAuto(automatic);
+    });
+  };
+  CHECK(peer.ask(calls("txet", 1)) == "no_such_procedure");
+  CHECK(peer.ask(calls("get", 1)) == "bad_arguments");
+  CHECK(peer.ask(words({0, 0})) == "bad_request");
+  CHECK(peer.ask(words({0, 1, 0xFFFFFFF0, 0xFFFF})) == "bad_request");
+  CHECK(peer.ask(scale(65, false)) == "bad_request");
+  CHECK(peer.ask(scale(2, true)) == "bad_request");
+  CHECK(peer.ask(scale(2, false)) == "status");
+  CHECK(peer.ask(calls("text", 1)) == "committed");
+}
+
+TEST_CASE_FIXTURE(Served, "a request with any of its bytes damaged gets an answer") {
+  Peer peer(start());
+  const std::string sound = request([](schema::Request::Builder to) {
+    auto call = to.initCalls(2)[0];
+    call.setProcedure("put");
+    call.initArgs(2)[0].setString("blobs");
+    auto row = call.getArgs()[1].initMap(2);
+    row[0].setName("id");
+    row[0].initValue().setInt64(1);
+    row[1].setName("text");
+    row[1].initValue().initList(2)[0].setString("nested");
+  });
+  std::mt19937_64 random(1);
+  for (int round = 0; round < 2000; ++round) {
+    CAPTURE(round);
+    std::string damaged = sound;
+    for (int count = 0; count <= round % 3; ++count) {
+      damaged[8 + random() % (sound.size() - 8)] = static_cast<char>(random() % 2 * random());
+    }
+    peer.send(damaged);
+    auto response = peer.receive();
+    while (response && response->getMore()) response = peer.receive();
+    REQUIRE(response.has_value());
+  }
+}
+
+TEST_CASE_FIXTURE(Served, "a request may come a byte at a time, or be larger than many batches") {
+  Peer peer(start());
+  for (const char byte : calls("text", 1)) peer.send({&byte, 1});
+  CHECK(peer.verdict() == "committed");
+
+  peer.send(calls("text", 1, 5000) + status());
+  peer.finish_sending();
+  const std::vector<std::uint64_t> timestamps = peer.timestamps();
+  CHECK(timestamps.size() == 5000);
+  CHECK(std::ranges::is_sorted(timestamps));
+  CHECK(peer.receive().value().getStatus().getTs() == 5001);
+  CHECK(peer.verdict() == "closed");
+}
+
+TEST_CASE_FIXTURE(Served,
+                  "clients that vanish with calls and dumps under way leave nothing behind") {
+  start({.max_snapshots = 1});
+  CHECK(Peer(*server).ask(calls("fill", 200)) == "committed");
+  for (int round = 0; round < 20; ++round) {
+    Peer(*server).send(calls("text", 1000, 500));
+    Peer(*server).send(dump());
+    Peer(*server).send(calls("text", 1).substr(0, 20));
+  }
+  check_recovered();
+  CHECK(eventually([&] { return Peer(*server).ask(dump()) == "rows"; }));
+}
+
+TEST_CASE_FIXTURE(Served, "a client that does not read is held back, and loses nothing by it") {
+  Peer slow(start({.max_unsent_bytes = 1U << 20U, .max_expected_bytes = 4U << 20U}));
+  slow.send(calls("text", 100000, 600));
+  Peer other(*server);
+  for (int count = 0; count < 200; ++count) REQUIRE(other.ask(calls("text", 1)) == "committed");
+  CHECK(runs < 200 + 300);
+  CHECK(slow.timestamps().size() == 600);
+}
+
+TEST_CASE_FIXTURE(Served, "a client that stalls is closed, and one that is only idle is not") {
+  Peer idle(start({.stall_timeout = 200ms}));
+  CHECK(idle.ask(calls("fill", 300)) == "committed");
+  Peer never_reads(*server);
+  never_reads.send(calls("text", 100000, 300));
+  Peer never_reads_dump(*server);
+  never_reads_dump.send(dump());
+  Peer never_finishes(*server);
+  never_finishes.send(words({0, 1000}));
+
+  CHECK(never_finishes.verdict() == "closed");
+  CHECK(eventually([&] {
+    idle.send(status());
+    return idle.receive().value().getStatus().getConnections() == 1;
+  }));
+}
+
+TEST_CASE_FIXTURE(Served,
+                  "past the limit on all buffers, the client that holds the most is closed") {
+  Peer modest(start({.max_total_buffer_bytes = 2U << 20U}));
+  Peer greedy(*server);
+  greedy.send(words({0, 1000000}) + std::string(4U << 20U, '\0'));
+  CHECK(greedy.verdict() == "closed");
+  CHECK(modest.ask(calls("text", 1)) == "committed");
+}
+
+TEST_CASE_FIXTURE(Served, "connections and dumps past their limits are told so") {
+  Peer first(start({.max_connections = 2, .max_snapshots = 1}));
+  Peer second(*server);
+  CHECK(second.ask(calls("fill", 300)) == "committed");
+  CHECK(Peer(*server).verdict() == "too_many_connections");
+  CHECK(first.ask(dump()) == "rows");
+  CHECK(second.ask(dump()) == "too_many_snapshots");
+}
+
+TEST_CASE_FIXTURE(Served, "a server that stops answers every call that it ran") {
+  Peer peer(start());
+  peer.send(calls("text", 1, 20000));
+  REQUIRE(eventually([&] { return runs > 0; }));
+  std::thread stopper([&] { server.reset(); });
+  const std::vector<std::uint64_t> timestamps = peer.timestamps();
+  CHECK(peer.verdict() == "closed");
+  stopper.join();
+  CHECK(timestamps.size() == 20000);
+  CHECK(timestamps.size() - std::ranges::count(timestamps, 0) == runs);
+}
+
+}  // namespace
+}  // namespace bohm::test

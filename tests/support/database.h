@@ -1,0 +1,49 @@
+// The real pipeline, with the plumbing that a test needs around it.
+#pragma once
+
+#include <condition_variable>
+#include <mutex>
+#include <span>
+
+#include "actors/pipeline.h"
+#include "tests/support/calls.h"
+
+namespace bohm::test {
+
+[[nodiscard]] config::Topology topology(std::size_t cc, std::size_t execution,
+                                        std::size_t batch_transactions = 2000);
+
+[[nodiscard]] Rows read_rows(engine::TableReader& reader);
+
+// For one thread.
+class Database {
+ public:
+  Database(const config::Topology& topology, const engine::Application& application,
+           engine::Environment environment = {});
+
+  // As one submission if they fit in one. It waits only while the pipeline is full.
+  void submit(std::span<const Call> calls);
+
+  // Waits for the outcomes of all that was submitted since the last time.
+  [[nodiscard]] std::vector<Result> results();
+
+  std::vector<Result> run(const std::vector<Call>& calls);
+  Result call(const std::string& procedure, engine::Values args = {});
+
+  void scale(const actors::ScaleRequest& request);  // And waits for it.
+  [[nodiscard]] Rows rows(std::string_view table);
+  [[nodiscard]] actors::Pipeline& pipeline() { return pipeline_; }
+
+ private:
+  void send();
+
+  std::mutex mutex_;
+  std::condition_variable answered_;
+  std::size_t unanswered_ = 0;  // Submissions.
+  std::vector<Result> results_;
+
+  actors::Pipeline pipeline_;
+  std::unique_ptr<engine::Admission> admission_;
+};
+
+}  // namespace bohm::test

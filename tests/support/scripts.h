@@ -1,0 +1,21 @@
+// An application for random workloads. Its procedure takes a script of steps, which between them do
+// all that a transaction can. Everything that a script reads goes into its result and into what it
+// writes, so one wrong read shows in every outcome that follows from it.
+#pragma once
+
+#include <random>
+
+#include "engine/procedure/procedure.h"
+#include "tests/support/calls.h"
+
+namespace bohm::test {
+
+// One has narrow keys and short rows, the other wide keys and rows of all sizes.
+inline constexpr std::array<std::string_view, 2> script_tables{"narrow", "wide"};
+
+[[nodiscard]] engine::Application script_application();
+
+// A call on keys from 0 to `keys` - 1 of each table.
+[[nodiscard]] Call draw_script(std::mt19937_64& random, std::int64_t keys);
+
+}  // namespace bohm::test

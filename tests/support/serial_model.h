@@ -1,0 +1,62 @@
+// What the engine must be equal to: one call at a time, on a std::map.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <set>
+
+#include "engine/base/random.h"
+#include "engine/procedure/procedure_set.h"
+#include "tests/support/calls.h"
+
+namespace bohm::test {
+
+class SerialModel final : private engine::Keys, private engine::Transaction {
+ public:
+  SerialModel(const engine::Application& application, std::uint64_t seed)
+      : procedures_(application), seed_(seed) {}
+
+  // The arguments must fit, and the procedure must not be built in.
+  Result run(const Call& call);
+
+  [[nodiscard]] Rows rows(std::string_view table) const;
+
+ private:
+  using Key = std::pair<engine::TableId, std::string>;
+  using Table = engine::Table;
+  using Values = engine::Values;
+
+  void write(const Table& table, Values key) override { declared_.insert(encode(table, key)); }
+  void overwrite(const Table& table, Values key) override { write(table, key); }
+  void read(const Table& /*table*/, Values /*key*/) override {}
+
+  engine::Row get(const Table& table, Values key) override;
+  void put(const Table& table, Values row) override;
+  engine::MutableRow update(const Table& table, Values key) override;
+  void erase(const Table& table, Values key) override;
+  void reject(std::string_view reason) override;
+  engine::ValueWriter result() override { return engine::ValueWriter(result_); }
+  [[nodiscard]] std::int64_t ts() const override { return ts_; }
+  [[nodiscard]] std::int64_t time_us() const override { return 0; }
+  std::int64_t random(std::int64_t low, std::int64_t high) override {
+    return random_.between(low, high);
+  }
+
+  [[nodiscard]] static Key encode(const Table& table, Values parts);
+  void prepare_write(const Table& table, const Key& key);
+  void undo();
+
+  engine::ProcedureSet procedures_;
+  std::uint64_t seed_;
+  std::int64_t ts_ = 0;
+  std::map<Key, std::string> rows_;
+
+  // Of the current call.
+  std::set<Key> declared_;
+  std::map<Key, std::optional<std::string>> before_;
+  std::optional<std::string> rejection_;
+  engine::ByteBuffer result_;
+  engine::TransactionRandom random_;
+};
+
+}  // namespace bohm::test
