@@ -13,8 +13,17 @@
 namespace bohm::client {
 
 class Value;
-struct Field;
 
+// A template only so that a Value can hold Fields, which hold Values.
+template <class Held>
+struct BasicField {
+  std::string name;
+  Held value;
+
+  bool operator==(const BasicField&) const = default;
+};
+
+using Field = BasicField<Value>;
 using List = std::vector<Value>;
 using Map = std::vector<Field>;  // Keeps its order. A row is a map from column names.
 
@@ -41,7 +50,7 @@ class Value {
   Value(std::string text) : held_(std::move(text)) {}
   Value(Bytes bytes) : held_(std::move(bytes)) {}
   Value(List list) : held_(std::move(list)) {}
-  Value(Map map);
+  Value(Map map) : held_(std::move(map)) {}
 
   // Throws std::out_of_range for an unsigned number that an int64 cannot hold.
   template <std::integral Integer>
@@ -84,15 +93,6 @@ class Value {
 
   Held held_;
 };
-
-struct Field {
-  std::string name;
-  Value value;
-
-  bool operator==(const Field&) const = default;
-};
-
-inline Value::Value(Map map) : held_(std::move(map)) {}
 
 [[nodiscard]] std::string_view name(Value::Kind kind);
 
