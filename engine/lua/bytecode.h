@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cstdint>
-#include <lua.hpp>
+#include <lua5.4/lua.hpp>
 #include <string>
 #include <vector>
 

@@ -1,7 +1,7 @@
 // Carries arguments, rows and results between the engine's values and Lua's.
 #pragma once
 
-#include <lua.hpp>
+#include <lua5.4/lua.hpp>
 #include <vector>
 
 #include "engine/catalog/catalog.h"

@@ -1,7 +1,7 @@
 // Keeps a call from leaving anything behind in what the source files built as they loaded.
 #pragma once
 
-#include <lua.hpp>
+#include <lua5.4/lua.hpp>
 #include <string>
 #include <vector>
 

@@ -1,7 +1,7 @@
 // The globals that procedures see: those of Lua's that are deterministic, each within the budgets.
 #pragma once
 
-#include <lua.hpp>
+#include <lua5.4/lua.hpp>
 
 namespace bohm::engine::lua {
 

@@ -3,7 +3,7 @@
 // through functions of ours.
 #pragma once
 
-#include <lua.hpp>
+#include <lua5.4/lua.hpp>
 #include <string>
 #include <string_view>
 

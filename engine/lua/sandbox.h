@@ -6,7 +6,7 @@
 
 #include <cstdint>
 #include <exception>
-#include <lua.hpp>
+#include <lua5.4/lua.hpp>
 #include <memory>
 #include <string>
 #include <string_view>

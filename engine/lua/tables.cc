@@ -91,7 +91,7 @@ lua_Integer charge_range(lua_State* vm, lua_Integer first, lua_Integer last) {
   const std::uint64_t span = static_cast<std::uint64_t>(last) - static_cast<std::uint64_t>(first);
   Sandbox::of(vm).charge(span);
   Sandbox::of(vm).charge(span + 2);
-  return static_cast<lua_Integer>(span + 1);
+  return static_cast<lua_Integer>(span) + 1;
 }
 
 // From the first argument into the table at `target`. The two ranges may overlap.

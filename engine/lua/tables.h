@@ -2,7 +2,7 @@
 // addresses, and stock Lua shows that in `pairs`, `next`, `#` and the table library.
 #pragma once
 
-#include <lua.hpp>
+#include <lua5.4/lua.hpp>
 #include <string>
 #include <string_view>
 #include <vector>

@@ -43,11 +43,12 @@ class Generator {
 
   static const Forms& forms(char kind, bool leaf) {
     // clang-format off
-    static const Forms number_leaves = {"a", "b", "1", "2", "0", "-3", "1000", "100000", "2.0", "0.5",
-        "limit", "fees.flat", "math.maxinteger", "r and r.balance or 7"};
+    static const Forms number_leaves = {"a", "b", "1", "2", "0", "-3", "1000", "100000", "2.0",
+        "0.5", "limit", "fees.flat", "math.maxinteger", "r and r.balance or 7"};
     static const Forms numbers = {"a", "b", "3", "($N) + ($N)", "($N) - ($N)", "($N) * ($N)",
         "($N) // ($N)", "($N) % ($N)", "($N) / ($N)", "-($N)"};
-    static const Forms leaves = {"x", "y", "a", "nil", "true", "false", "'p'", "tx.ts", "tx.time_us"};
+    static const Forms leaves = {"x", "y", "a", "nil", "true", "false", "'p'", "tx.ts",
+        "tx.time_us"};
     static const Forms expressions = {"$N", "$N", "($N) < ($N)", "($N) <= ($N)", "($N) > ($N)",
         "($N) >= ($N)", "($E) == ($E)", "($E) ~= ($N)", "not ($E)", "($E) and ($E)", "($E) or ($E)",
         "r == s", "s and s.owner", "(y and fees or fees).flat"};
@@ -148,12 +149,17 @@ TEST_CASE("a function with more rows or writes than can run directly is finished
 
 // Each shows something that stock Lua takes from addresses, hash seeds or earlier calls.
 const std::vector<std::string> probes = {
-    "local t, out = {}, {} for i = 1, 50 do t['k' .. i * a] = i t['k' .. (i - 3) * a] = nil end "
-    "for k in pairs(t) do out[#out + 1] = k end return {next(t), out}",
-    "local t = {} for i = 1, 200 do t['k' .. i] = 1 t[i * a % 64] = i % 3 > 0 or nil "
-    "t['k' .. i - 1] = nil end return #t",
-    "local t, seen = {}, 0 for i = 1, 300 do t[i] = i * a % 7 end "
-    "table.sort(t, function(x, y) seen = seen * 31 + x return x < y end) return seen",
+    R"(local t, out = {}, {}
+       for i = 1, 50 do t['k' .. i * a] = i t['k' .. (i - 3) * a] = nil end
+       for k in pairs(t) do out[#out + 1] = k end
+       return {next(t), out})",
+    R"(local t = {}
+       for i = 1, 200 do t['k' .. i] = 1 t[i * a % 64] = i % 3 > 0 or nil t['k' .. i - 1] = nil end
+       return #t)",
+    R"(local t, seen = {}, 0
+       for i = 1, 300 do t[i] = i * a % 7 end
+       table.sort(t, function(x, y) seen = seen * 31 + x return x < y end)
+       return seen)",
     "return tostring({}) .. ('%s'):format(tx) .. select(2, pcall(string.rep))",
     "count = count + 1",
     "pcall(function() shared.n = a end) return {count, shared}",
@@ -161,8 +167,14 @@ const std::vector<std::string> probes = {
     "local function f(n) return 1 + f(n + 1) end return pcall(f, a)",
     // These run out of a budget at a line that depends on all that they were charged before.
     "local s = ('a'):rep(a * 1000 + 2e6) while true do\ns:sub(2)\ns:upper()\ns:sub(3)\nend",
-    "string.rep('', 19.9e6) local t = {} for i = 1, 1e9 do\n"
-    "t['k' .. i % a] = {}\nt['k' .. i % 7] = nil\npcall(error, i)\nstring.find(i, 7)\nend",
+    R"(string.rep('', 19.9e6)
+       local t = {}
+       for i = 1, 1e9 do
+         t['k' .. i % a] = {}
+         t['k' .. i % 7] = nil
+         pcall(error, i)
+         string.find(i, 7)
+       end)",
 };
 
 // The outcomes of some seeded calls, a line for each.

@@ -139,8 +139,7 @@ TEST_CASE("endless work is stopped, in Lua and in its library") {
                     "local s = ('a'):rep(1e6) local t = s:lower() while s == t do end",
                     "local s = ('1'):rep(1e4) while true do tonumber(s) end",
                     "local s = ('1'):rep(1e4) while true do local _ = s + 0 end",
-                    "local function f(...) while true do local _ = {...} end end "
-                    "f(table.unpack({}, 1, 1000))",
+                    "(function(...) while {...} do end end)(table.unpack({}, 1, 1000))",
                 });
 }
 
