@@ -21,7 +21,7 @@ class Ycsb:
         mix = "10RMW" if self.rmws == 10 else f"{self.rmws}RMW-{10 - self.rmws}R"
         return f"{self.row_bytes} B, {mix}, θ {self.theta:g}"
 
-    def command(self, size: Size, time: float = 0.5) -> str:
+    def command(self, size: Size, time: float = 0.4) -> str:
         return (f"bohm-bench ycsb --rows {size.rows} --row-bytes {self.row_bytes} "
                 f"--rmws {self.rmws} --reads {10 - self.rmws} --theta {self.theta:g} "
                 f"--seconds {size.time(time)}")
@@ -76,7 +76,7 @@ def show_engine(grid: Grid, file: Path) -> dict[str, str]:
                              "Execution, ns", "Projected ceiling", "Cores to reach it"], costs)}
 
 
-def comparison(name: str, title: str, corner: str, grid: Grid, file: Path,
+def comparison(name: str, title: str, axis: str, grid: Grid, file: Path,
                logarithmic: bool = False) -> dict[str, str]:
     def line(row: str) -> list[str]:
         cells = [row]
@@ -87,12 +87,14 @@ def comparison(name: str, title: str, corner: str, grid: Grid, file: Path,
                          + (f" ({aborts:.0%})" if aborts >= 0.01 else ""))
         return cells + [max(grid.columns, key=lambda engine: median(grid.values(row, engine)))]
 
-    return {name: bars(file, title, grid, corner, logarithmic) + "\n\n"
-            + table([corner, *grid.columns, "Fastest"], map(line, grid.rows))}
+    return {name: bars(file, title, grid, axis, logarithmic) + "\n\n"
+            + table([axis or "Workload", *grid.columns, "Fastest"], map(line, grid.rows))}
 
 
 def ycsb_cases(size: Size) -> list[Case]:
-    return [case for work in size.some(list(TARGETS))
+    """The paper's four, and the two with the most contention again on small rows."""
+    works = [work for work in TARGETS if work.row_bytes == 1000 or work.theta > 0]
+    return [case for work in size.some(works)
             for case in on_each_engine(str(work), work.command(size))]
 
 
@@ -113,7 +115,7 @@ def smallbank_cases(size: Size) -> list[Case]:
             for case in on_each_engine(
                 f"{customers:,} customers, {f'{spin} µs spin' if spin else 'no spin'}",
                 f"bohm-bench smallbank --customers {customers} --spin-us {spin} "
-                f"--seconds {size.time(0.5)}", execute_everywhere(size) if spin else "")]
+                f"--seconds {size.time(0.4)}", execute_everywhere(size) if spin else "")]
 
 
 def thread_cases(size: Size) -> list[Case]:
@@ -196,7 +198,7 @@ def show_balance(grid: Grid, file: Path) -> dict[str, str]:
     picture = plot(file, "A workload that shifts halfway", data, """set xlabel 'seconds'
 set yrange [0:]
 plot $data using 1:2 with lines title 'balance: auto', \\
-     $data using 1:3 with fsteps title 'the best fixed layout for each half'""")
+     $data using 1:3 with fsteps title 'best fixed layout'""")
     moves = "; ".join(", ".join(f"{at:.1f} s" for at in moves_after_shift(run)) or "none"
                       for run in runs)
     heading = ["Phase", "auto", "Best fixed", "Its layout", "Share", "Target", "Met"]
@@ -209,14 +211,14 @@ EXPERIMENTS = [
                engine_cases, show_engine),
     Experiment("threads", "CC threads against execution threads", thread_cases, show_threads),
     Experiment("ycsb", "10RMW and 2RMW-8R on the five engines", ycsb_cases,
-               lambda grid, file: comparison("ycsb", "YCSB", "Workload", grid, file)),
+               lambda grid, file: comparison("ycsb", "YCSB", "", grid, file)),
     Experiment("theta", "2RMW-8R as contention rises", theta_cases,
                lambda grid, file: comparison("theta", "YCSB 2RMW-8R, 1000 B", "θ", grid, file)),
     Experiment("long-reads", "10RMW among long read-only transactions", long_read_cases,
                lambda grid, file: comparison("long-reads", "10RMW among long reads, 1000 B",
                                              "Long reads", grid, file, logarithmic=True)),
     Experiment("smallbank", "SmallBank on the five engines", smallbank_cases,
-               lambda grid, file: comparison("smallbank", "SmallBank", "Workload", grid, file,
+               lambda grid, file: comparison("smallbank", "SmallBank", "", grid, file,
                                              logarithmic=True)),
     Experiment("optimisations", "what each optimisation is worth", optimisation_cases,
                show_optimisations),

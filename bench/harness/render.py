@@ -1,6 +1,7 @@
 """Turns figures into Markdown tables and gnuplot plots."""
 import re
 import subprocess
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from statistics import median
@@ -54,7 +55,7 @@ def plot(file: Path, title: str, data: list[list[object]], commands: str) -> str
     colours = "\n".join(f"set linetype {n + 1} lc rgb '{c}' lw 2" for n, c in enumerate(COLOURS))
     script = f"""set terminal svg size 800,380 font 'sans-serif,12' background 'white' noenhanced
 set title '{title}'
-set key below
+set key below horizontal center
 set grid ytics
 set tics nomirror
 set format y '%.1s%c'
@@ -76,7 +77,9 @@ def bars(file: Path, title: str, grid: Grid, axis: str = "", logarithmic: bool =
     """Median throughput, with a whisker from the least to the greatest."""
     data: list[list[object]] = []
     for row in grid.rows:
-        data.append(['"' + row.replace(", ", "\\n") + '"'])
+        lines = [line for part in row.split(", ")
+                 for line in textwrap.wrap(part, 10, break_long_words=False)]
+        data.append(['"' + "\\n".join(lines) + '"'])
         for column in grid.columns:
             values = grid.values(row, column)
             data[-1] += [median(values), min(values), max(values)]
@@ -87,7 +90,7 @@ set style histogram errorbars gap 1.5 lw 0.5
 set style fill solid 0.8 border rgb 'black'
 set xrange [-0.6:{len(grid.rows) - 0.4}]
 set xlabel '{axis}'
-set bmargin 8
+set bmargin 7
 {'set logscale y' if logarithmic else 'set yrange [0:]'}
 plot {series}""")
 

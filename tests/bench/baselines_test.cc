@@ -78,7 +78,7 @@ void contend(const Script& script, auto check) {
   for (const bool yields : {false, true}) {
     std::vector<unsigned> cores;
     while (cores.size() < workers) cores.push_back(usable[cores.size() % usable.size()]);
-    const Run run = drive<Engine>(Probe{yields}, script, cores, Seconds(0), yields ? 100 : 5000);
+    const Run run = drive<Engine>(Probe{yields}, script, cores, Seconds(0.05), 20);
     CAPTURE(yields);
     CHECK(run.tally.all_committed());
     check(run);
