@@ -13,6 +13,7 @@ add_executable(bohm-bench
   servers/transfers.cc)
 target_link_libraries(bohm-bench PRIVATE bohm_actors bohm_bench bohm_client Boost::program_options)
 
-# The yardstick alone is compiled for this machine, as its header says.
+# The yardstick alone is compiled for this machine, as its header says, and with no sanitizer.
 add_executable(serial_loop serial_loop.cc)
-target_compile_options(serial_loop PRIVATE -O3 -march=native)
+target_compile_options(serial_loop PRIVATE -O3 -march=native -fno-sanitize=all)
+target_link_options(serial_loop PRIVATE -fno-sanitize=all)

@@ -12,14 +12,19 @@ redis.register_function("transfer", function(keys, args)
 end)
 
 redis.register_function("open_accounts", function(_, args)
-  for id = tonumber(args[1]), tonumber(args[2]) do redis.call("SET", "account:" .. id, args[3]) end
+  local words, count = {}, 0
+  for id = tonumber(args[1]), tonumber(args[2]) do
+    words[count + 1], words[count + 2] = string.format("account:%d", id), args[3]
+    count = count + 2
+  end
+  redis.call("MSET", unpack(words))
   return {}
 end)
 
 redis.register_function("balances", function(_, args)
-  local balances = {}
-  for id = tonumber(args[1]), tonumber(args[2]) do
-    balances[#balances + 1] = tonumber(redis.call("GET", "account:" .. id))
-  end
+  local first, keys = tonumber(args[1]), {}
+  for id = first, tonumber(args[2]) do keys[id - first + 1] = string.format("account:%d", id) end
+  local balances = redis.call("MGET", unpack(keys))
+  for at = 1, #balances do balances[at] = tonumber(balances[at]) end
   return balances
 end)
