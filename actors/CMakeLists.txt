@@ -5,18 +5,13 @@ find_library(caf_core caf_core REQUIRED)
 set(caf_sources cc_actor.cc execution_actor.cc pipeline.cc reader_actor.cc sequencer_actor.cc)
 set_source_files_properties(${caf_sources} PROPERTIES UNITY_GROUP caf)
 
-add_library(bohm_actors ${caf_sources}
-  balancer.cc
-  gateway/call_reader.cc
-  gateway/connection.cc
-  gateway/control.cc
-  gateway/gateway.cc
-  gateway/intake.cc
-  gateway/listener.cc
-  gateway/responses.cc
-  gateway/stream.cc
-  monitor.cc
-  server.cc)
+set(other_sources
+  gateway/call_reader.cc gateway/connection.cc gateway/control.cc gateway/gateway.cc
+  gateway/intake.cc gateway/listener.cc gateway/responses.cc gateway/stream.cc
+  balancer.cc monitor.cc server.cc)
+set_source_files_properties(${other_sources} PROPERTIES UNITY_GROUP rest)
+
+add_library(bohm_actors ${caf_sources} ${other_sources})
 set_target_properties(bohm_actors PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 target_link_libraries(bohm_actors PUBLIC bohm_config bohm_engine Threads::Threads
                                   PRIVATE ${caf_core} spdlog::spdlog)

@@ -11,9 +11,14 @@ namespace {
 using engine::Layout;
 
 // A move drains the pipeline. It must promise a real gain, and keep promising it for a while.
-constexpr Seconds window{0.25};
-constexpr std::size_t windows_to_agree = 3;
+constexpr Seconds window{0.09};  // One sample of the monitor.
 constexpr double least_gain = 1.05;
+constexpr std::size_t windows_for_least_gain = 12;
+constexpr double clear_gain = 1.2;
+constexpr std::size_t windows_for_clear_gain = 3;
+constexpr Seconds trial_time{0.35};
+constexpr Seconds least_patience{10};
+constexpr Seconds most_patience{600};
 
 // With every core less busy than this, the clients are the limit and no layout would be faster.
 constexpr double least_busy = 0.5;
@@ -28,6 +33,21 @@ void add(Usage& sum, const Usage& more) {
   sum.sequencer += more.sequencer;
   sum.cc += more.cc;
   sum.execution += more.execution;
+  sum.transactions += more.transactions;
+}
+
+double throughput(const Usage& usage) {
+  return static_cast<double>(usage.transactions) / usage.elapsed.count();
+}
+
+// Whether a stage took about as long for a transaction in both.
+bool are_alike(const Usage& a, const Usage& b, Seconds Usage::*stage) {
+  const double ratio = (a.*stage / a.transactions) / (b.*stage / b.transactions);
+  return ratio > 0.5 && ratio < 2;
+}
+
+bool are_alike(const Usage& a, const Usage& b) {
+  return are_alike(a, b, &Usage::cc) && are_alike(a, b, &Usage::execution);
 }
 
 }  // namespace
@@ -55,22 +75,49 @@ void Balancer::restart() {
 
 std::optional<Layout> Balancer::advise(const Usage& usage, Layout current) {
   add(window_, usage);
-  if (window_.elapsed < window) return std::nullopt;
+  waited_ += usage.elapsed;
+  if (window_.elapsed < (on_trial_ ? trial_time : window)) return std::nullopt;
+  return on_trial_ ? judge(current) : propose(current);
+}
+
+std::optional<Layout> Balancer::judge(Layout current) {
+  const Move move = *std::exchange(on_trial_, std::nullopt);
+  // If CC's time for a transaction has changed much, so has the workload, and nothing is proved.
+  const bool paid = current != move.to || !are_alike(window_, move.before, &Usage::cc) ||
+                    throughput(window_) >= throughput(move.before);
+  restart();
+  if (paid) return std::nullopt;
+  const bool again =
+      failed_ && failed_->from == move.from && are_alike(failed_->before, move.before);
+  patience_ = again ? std::min(2 * patience_, most_patience) : least_patience;
+  waited_ = {};
+  failed_ = move;
+  return move.from;
+}
+
+std::optional<Layout> Balancer::propose(Layout current) {
   if (!better_layout(window_, current)) {
     restart();
     return std::nullopt;
   }
   streak_.push_back(std::exchange(window_, {}));
-  if (streak_.size() < windows_to_agree) return std::nullopt;
+  if (streak_.size() < windows_for_clear_gain) return std::nullopt;
 
   Usage all;
   for (const Usage& each : streak_) add(all, each);
   const std::optional<Layout> better = better_layout(all, current);
+  const bool last_chance = streak_.size() == windows_for_least_gain;
   const bool agreed = better && std::ranges::all_of(streak_, [&](const Usage& each) {
-                        return predict_seconds(each, *better) < predict_seconds(each, current);
+                        const double gain =
+                            predict_seconds(each, current) / predict_seconds(each, *better);
+                        return gain >= (last_chance ? 1 : clear_gain);
                       });
-  restart();
-  return agreed ? better : std::nullopt;
+  if (agreed || last_chance) restart();
+  const bool failed_lately =
+      failed_ && failed_->from == current && waited_ < patience_ && are_alike(failed_->before, all);
+  if (!agreed || failed_lately) return std::nullopt;
+  on_trial_ = {current, *better, all};
+  return better;
 }
 
 std::optional<Layout> Balancer::better_layout(const Usage& work, Layout current) const {

@@ -3,8 +3,11 @@
 //
 // Over a short window every stage handles the same transactions, so their times give the
 // proportions of the work, whatever the layout. From those it predicts how long each layout would
-// have taken. Since the proportions hardly depend on the layout, it goes to the best one in a
-// single move.
+// have taken. It goes to the best one in a single move.
+//
+// No prediction sees that workers wait for each other's hot rows, or what it costs them to share
+// cache lines. So a move is checked against the throughput, and taken back if it did not pay. The
+// layout that failed is then left alone for a while, which doubles each time that it fails again.
 #pragma once
 
 #include <optional>
@@ -26,6 +29,14 @@ class Balancer {
   void restart();
 
  private:
+  struct Move {
+    engine::Layout from;
+    engine::Layout to;
+    Usage before;
+  };
+
+  [[nodiscard]] std::optional<engine::Layout> propose(engine::Layout current);
+  [[nodiscard]] std::optional<engine::Layout> judge(engine::Layout current);
   [[nodiscard]] std::optional<engine::Layout> better_layout(const Usage& work,
                                                             engine::Layout current) const;
   [[nodiscard]] double predict_seconds(const Usage& work, engine::Layout layout) const;
@@ -38,6 +49,10 @@ class Balancer {
 
   Usage window_;
   std::vector<Usage> streak_;  // The windows in a row that have each asked for a move.
+  std::optional<Move> on_trial_;
+  std::optional<Move> failed_;
+  Seconds patience_{};  // For how long that is not tried again,
+  Seconds waited_{};    // and how much of it has passed.
 };
 
 }  // namespace bohm::actors

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <chrono>
+#include <cstdint>
 #include <ctime>
 #include <deque>
 #include <mutex>
@@ -31,6 +32,7 @@ struct Usage {
   Seconds sequencer{};
   Seconds cc{};
   Seconds execution{};
+  std::uint64_t transactions = 0;
 };
 
 // Thread-safe.

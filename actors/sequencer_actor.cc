@@ -43,7 +43,9 @@ class SequencerActor final : public Actor<SequencerHandle> {
 
   void on_tick(Tick&) {
     delayed_send(this, Monitor::sample_period, Tick{});
-    const Usage usage = shared_.monitor.sample();
+    Usage usage = shared_.monitor.sample();
+    const std::uint64_t executed = number(shared_.store.watermark().executed());
+    usage.transactions = executed - std::exchange(sampled_at_, executed);
     if (stopping_ || !rescales_.empty()) return;
     if (const auto batch = sequencer_->idle_batch()) lay_out(batch);
     if (shared_.monitor.balance() != config::Balance::automatic) return;
@@ -113,6 +115,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
   std::optional<Monitor::Thread> thread_;
   std::optional<engine::Sequencer> sequencer_;
   Balancer balancer_;
+  std::uint64_t sampled_at_ = 0;  // A timestamp.
 
   std::vector<CcHandle> cc_;
   std::shared_ptr<const std::vector<ExecutionHandle>> executors_ =

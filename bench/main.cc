@@ -96,7 +96,6 @@ struct Settings {
 
   std::size_t engine = 0;  // bohm, then each Baseline.
   std::size_t cores = config::usable_cores().size();
-  std::size_t balance = 0;
   std::size_t spin_us = 0;
   BohmOptions bohm;
   Ycsb ycsb;
@@ -109,10 +108,9 @@ struct Settings {
 void layout_flags(Flags& flags, Settings& s) {
   flags.number("cores", s.cores, 1, s.cores, "all the cores that the engine may use");
   flags.number("cc", s.bohm.cc, 0, engine::max_stage_threads,
-               "bohm's CC threads; 0 for the default on those cores");
+               "bohm's CC threads; with either count given, both stay fixed");
   flags.number("execution", s.bohm.execution, 0, engine::max_stage_threads,
-               "bohm's execution threads; 0 for the default");
-  flags.choice("balance", s.balance, {"manual", "auto"});
+               "bohm's execution threads; with neither, it balances them itself");
 }
 
 void engine_flags(Flags& flags, Settings& s) {
@@ -147,7 +145,6 @@ const Ycsb& checked(const Ycsb& ycsb) {
 
 // Confines this thread, and so all that the engine starts, to its cores.
 Budget take_cores(Settings& s) {
-  s.bohm.balance = s.balance != 0;
   Budget budget{config::usable_cores(), Seconds(s.seconds)};
   budget.cores.resize(s.cores);
   confine_to(budget.cores);
@@ -158,7 +155,7 @@ Report run_engine(const Workload& workload, Settings& s) {
   const Budget budget = take_cores(s);
   if (s.engine == 0) return run_bohm(workload, budget, s.bohm);
   require(s.bohm == BohmOptions{},
-          "--cc, --execution, --balance, --batch and the --no- flags are for --engine bohm");
+          "--cc, --execution, --batch and the --no- flags are for --engine bohm");
   return run_baseline(static_cast<Baseline>(s.engine - 1), workload, budget);
 }
 

@@ -28,7 +28,8 @@ Stages default_stages(const std::vector<unsigned>& cores) {
   BOHM_CHECK(!cores.empty());
   Stages stages{.sequencer = {.cores = {cores.front()}},
                 .cc = {.cores = cores},
-                .execution = {.cores = {cores.rbegin(), cores.rend()}}};
+                .execution = {.cores = {cores.rbegin(), cores.rend()}},
+                .balance = Balance::automatic};
   if (cores.size() <= 2) return stages;
 
   std::rotate(stages.cc.cores.begin(), stages.cc.cores.begin() + 1, stages.cc.cores.end());

@@ -59,6 +59,7 @@ void read_stages(const Setting& setting, Stages& stages) {
   if (const auto execution = setting.find("execution")) {
     read_stage(*execution, engine::max_stage_threads, stages.execution);
   }
+  if (setting.find("cc") || setting.find("execution")) stages.balance = Balance::manual;
   if (const auto balance = setting.find("balance")) {
     const bool automatic = balance->one_of({"manual", "auto"}) == "auto";
     stages.balance = automatic ? Balance::automatic : Balance::manual;

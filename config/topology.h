@@ -23,7 +23,7 @@ struct Stages {
   Stage sequencer;  // Always one thread.
   Stage cc;
   Stage execution;
-  Balance balance = Balance::manual;
+  Balance balance = Balance::manual;  // Whether the thread counts stay as they are.
 };
 
 // The cores that this process may use, in rising order.
@@ -36,7 +36,7 @@ struct Stages {
 // execution split the rest about 1:2.
 //
 // Both stages list every core, CC upwards and execution from the last down, so a stage that is
-// rescaled takes the free cores before it shares one.
+// rescaled takes the free cores before it shares one. The balance is automatic.
 [[nodiscard]] Stages default_stages(const std::vector<unsigned>& cores);
 
 struct Topology {

@@ -11,6 +11,7 @@ add_library(bohm_engine
   cc/partition.cc
   cc/version_pool.cc
   execution/attempt.cc
+  execution/body_recycler.cc
   execution/executor.cc
   procedure/arguments.cc
   procedure/builtins.cc
@@ -30,3 +31,4 @@ pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 target_link_libraries(bohm_engine PUBLIC bohm_schema fmt::fmt PRIVATE PkgConfig::xxhash)
 
 add_subdirectory(lua)
+set_target_properties(bohm_engine PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 15)

@@ -61,6 +61,7 @@ struct Connection {
   std::size_t unanswered_calls = 0;
   std::size_t expected_bytes = 0;  // Of their answers.
   bool awaits_actor = false;
+  bool cut_off = false;  // One answer is lost, so it gets no later one.
   std::shared_ptr<engine::TableReader> dump;
 
   bool queued = false;            // For a turn.

@@ -17,7 +17,9 @@ using engine::Code;
 using State = Connection::State;
 
 constexpr std::size_t steps_in_a_turn = 64;
+constexpr auto turn_time = 2ms;
 constexpr std::size_t accepts_in_a_round = 64;
+constexpr std::size_t sends_in_a_round = 20;
 
 bool watch(const Descriptor& epoll, int fd, unsigned events, void* about) {
   epoll_event event{events, {about}};
@@ -70,23 +72,31 @@ void Gateway::run() {
     intake_.submit();
 
     mailbox_->run_posted();
-    for (const ConnectionPtr& connection : answered_) {
-      flush(*connection);
-      const bool has_work =
-          connection->request || connection->dump || !connection->stream.received().empty() ||
-          connection->stream.may_receive() || connection->stream.peer_finished() ||
-          stopping_since_ || connection->state != State::serving;
-      if (has_work) wake(connection);
-    }
-    answered_.clear();
+    send_answers();
 
     if (buffer_bytes_ > limits_.max_total_buffer_bytes) shed_memory();
     if (Clock::now() >= next_check_) check_deadlines();
   }
 }
 
+// Only some in each round. Sending to all at once would gather the clients into one convoy, which
+// leaves the pipeline, the gateway and the clients each idle in turn.
+void Gateway::send_answers() {
+  for (std::size_t count = 0; count < sends_in_a_round && !answered_.empty(); ++count) {
+    const ConnectionPtr connection = std::move(answered_.front());
+    answered_.pop_front();
+    flush(*connection);
+    const bool has_work = connection->request || connection->dump ||
+                          !connection->stream.received().empty() ||
+                          connection->stream.may_receive() || connection->stream.peer_finished() ||
+                          stopping_since_ || connection->state != State::serving;
+    if (has_work) wake(connection);
+  }
+}
+
 void Gateway::wait_for_events() {
-  const bool has_turns = !ready_.empty() || (!held_back_.empty() && intake_.has_room());
+  const bool has_turns =
+      !ready_.empty() || !answered_.empty() || (!held_back_.empty() && intake_.has_room());
   int timeout_ms = 0;
   if (!has_turns && mailbox_->prepare_to_sleep()) {
     const auto left = std::chrono::ceil<std::chrono::milliseconds>(next_check_ - Clock::now());
@@ -168,6 +178,7 @@ void Gateway::give_turns() {
 
 Gateway::Turn Gateway::take_turn(const ConnectionPtr& pointer) {
   Connection& connection = *pointer;
+  const Clock::time_point deadline = Clock::now() + turn_time;
   for (std::size_t step = 0; step < steps_in_a_turn; ++step) {
     if (connection.awaits_actor || connection.expected_bytes >= limits_.max_expected_bytes ||
         connection.stream.unsent_bytes() >= limits_.max_unsent_bytes) {
@@ -190,7 +201,7 @@ Gateway::Turn Gateway::take_turn(const ConnectionPtr& pointer) {
 
     if (connection.request->has_calls()) {
       if (!intake_.has_room()) return Turn::pipeline_full;
-      intake_.admit(pointer);
+      intake_.admit(pointer, deadline);
       if (connection.request->has_calls()) return Turn::used_up;
     } else if (connection.unanswered_calls != 0) {
       return Turn::waits;
@@ -199,6 +210,7 @@ Gateway::Turn Gateway::take_turn(const ConnectionPtr& pointer) {
     }
     connection.stream.consume(connection.request->frame_bytes());
     connection.request.reset();
+    if (step % 8 == 7 && Clock::now() > deadline) break;
   }
   return Turn::used_up;
 }

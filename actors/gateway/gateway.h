@@ -35,6 +35,7 @@ class Gateway {
   void run();
   void wait_for_events();
   void accept_connections();
+  void send_answers();
   void begin_stopping();
 
   void wake(const ConnectionPtr& connection);
@@ -60,7 +61,7 @@ class Gateway {
   std::unordered_map<const Connection*, ConnectionPtr> connections_;
   std::deque<ConnectionPtr> ready_;
   std::deque<ConnectionPtr> held_back_;  // Ready, but the pipeline has no room for their calls.
-  std::vector<ConnectionPtr> answered_;
+  std::deque<ConnectionPtr> answered_;
   std::size_t buffer_bytes_ = 0;
   Clock::time_point next_check_;
   std::optional<Clock::time_point> stopping_since_;

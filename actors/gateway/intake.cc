@@ -1,5 +1,7 @@
 #include "actors/gateway/intake.h"
 
+#include <spdlog/spdlog.h>
+
 #include <algorithm>
 
 #include "actors/gateway/responses.h"
@@ -10,6 +12,16 @@ namespace {
 
 constexpr std::size_t response_bytes = 1U << 20U;  // A response ends once it is past this.
 constexpr std::size_t refusal_bytes = 256;
+constexpr std::size_t calls_between_clocks = 16;
+
+// No answer is better than a wrong one: its client learns that the outcome is unknown.
+void cut_off(Connection& connection) {
+  if (std::exchange(connection.cut_off, true)) return;
+  spdlog::warn("closing {}: its results grew too fast to be held", connection.peer);
+  connection.request.reset();
+  connection.last_word.reset();
+  connection.state = Connection::State::ending;
+}
 
 }  // namespace
 
@@ -22,7 +34,7 @@ Intake::Intake(Pipeline& pipeline, const GatewayLimits& limits, std::shared_ptr<
       admission_(pipeline.admission()),
       histories_(admission_->procedures().definitions().size()) {}
 
-void Intake::admit(const ConnectionPtr& connection) {
+void Intake::admit(const ConnectionPtr& connection, Connection::Clock::time_point deadline) {
   Request& request = *connection->request;
   const std::size_t room = std::min(limits_.max_expected_bytes - connection->expected_bytes,
                                     limits_.max_total_expected_bytes - expected_bytes_);
@@ -41,8 +53,10 @@ void Intake::admit(const ConnectionPtr& connection) {
         largest_row_bytes_ = std::max(largest_row_bytes_, admission_->argument_bytes() - before);
       }
     }
-    run.expected_bytes += procedure ? expected_bytes(*procedure) : refusal_bytes;
-    ++run.calls;
+    const std::size_t bytes = procedure ? expected_bytes(*procedure) : refusal_bytes;
+    if (procedure) admission_->expect_result(bytes);
+    run.expected_bytes += bytes;
+    if (++run.calls % calls_between_clocks == 0 && Connection::Clock::now() > deadline) break;
   } while (request.has_calls() && !admission_->full() && run.expected_bytes < room);
 
   run.ends_request = !request.has_calls();
@@ -84,22 +98,36 @@ void Intake::deliver(engine::Answers& answers) {
 
 void Intake::deliver_run(const Run& run, engine::Answers& answers) {
   for (std::size_t left = run.calls; left != 0;) {
-    outcomes_.clear();
     std::size_t bytes = 0;
     for (; left != 0 && bytes < response_bytes; --left) {
       const engine::Outcome& outcome = outcomes_.emplace_back(answers.next());
-      const std::size_t size = wire_bytes(outcome);
-      bytes += size;
-      if (outcome.ts == engine::Timestamp{}) continue;
-      History& history = histories_[number(outcome.procedure)];
-      history.largest_bytes = std::max(history.largest_bytes, size);
-      history.may_hold_rows |=
-          outcome.status == engine::Status::committed && outcome.value.has_payload();
+      const std::size_t size =
+          outcome.value_dropped ? engine::max_result_bytes : wire_bytes(outcome);
+      if (outcome.ts != engine::Timestamp{}) remember(outcome, size);
+      if (outcome.value_dropped) {
+        outcomes_.pop_back();
+        send(*run.connection, std::exchange(bytes, 0), true);
+        cut_off(*run.connection);
+      } else {
+        bytes += size;
+      }
     }
-    Stream& stream = run.connection->stream;
-    if (stream.open())
-      append_outcomes(stream.outbox(), outcomes_, bytes, left != 0 || !run.ends_request);
+    send(*run.connection, bytes, left != 0 || !run.ends_request);
   }
+}
+
+void Intake::remember(const engine::Outcome& outcome, std::size_t bytes) {
+  History& history = histories_[number(outcome.procedure)];
+  history.largest_bytes = std::max(history.largest_bytes, bytes);
+  history.may_hold_rows |=
+      outcome.status == engine::Status::committed && outcome.value.has_payload();
+}
+
+void Intake::send(Connection& connection, std::size_t bytes, bool more) {
+  if (connection.stream.open() && !connection.cut_off && !outcomes_.empty()) {
+    append_outcomes(connection.stream.outbox(), outcomes_, bytes, more);
+  }
+  outcomes_.clear();
 }
 
 }  // namespace bohm::actors

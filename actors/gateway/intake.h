@@ -29,8 +29,9 @@ class Intake {
   [[nodiscard]] bool idle() const { return runs_.empty(); }
   [[nodiscard]] const engine::ProcedureSet& procedures() const { return admission_->procedures(); }
 
-  // Takes one or more calls from the connection's request.
-  void admit(const ConnectionPtr& connection);
+  // Takes one or more calls from the connection's request, and stops soon after `deadline`, since
+  // a procedure's `keys` may be slow.
+  void admit(const ConnectionPtr& connection, Connection::Clock::time_point deadline);
 
   // Sends off what has been admitted. A full submission goes by itself.
   void submit();
@@ -56,6 +57,8 @@ class Intake {
   [[nodiscard]] std::size_t expected_bytes(engine::ProcedureId procedure) const;
   void deliver(engine::Answers& answers);
   void deliver_run(const Run& run, engine::Answers& answers);
+  void remember(const engine::Outcome& outcome, std::size_t bytes);
+  void send(Connection& connection, std::size_t bytes, bool more);  // All of `outcomes_`.
 
   Pipeline& pipeline_;
   const GatewayLimits& limits_;

@@ -3,6 +3,7 @@
 #include <capnp/message.h>
 #include <capnp/serialize.h>
 
+#include "actors/gateway/stream.h"
 #include "schema/wire.capnp.h"
 
 namespace bohm::actors {
@@ -12,7 +13,6 @@ using capnp::sizeInWords;
 using engine::Kind;
 using engine::Value;
 
-constexpr std::size_t word_bytes = sizeof(capnp::word);
 constexpr std::size_t rows_bytes = 256U << 10U;  // As packed, for one response of a dump.
 
 static_assert(static_cast<int>(engine::Status::failed) ==
@@ -22,7 +22,7 @@ static_assert(static_cast<int>(engine::Type::bytes) ==
 
 unsigned length(std::size_t size) { return static_cast<unsigned>(size); }
 std::size_t text_words(std::string_view text) { return text.size() / word_bytes + 1; }
-void copy(std::string_view text, capnp::Text::Builder to) { std::ranges::copy(text, to.begin()); }
+void copy(std::string_view text, capnp::Text::Builder to) { engine::copy_bytes(to.begin(), text); }
 
 // At least what set_value() adds to a message.
 std::size_t content_words(const Value& value) {
@@ -58,9 +58,8 @@ void set_value(schema::Value::Builder to, const Value& value) {
     case Kind::string:
       return copy(value.payload(), to.initString(length(value.payload().size())));
     case Kind::bytes:
-      std::ranges::copy(value.payload(),
-                        to.initBytes(length(value.payload().size())).asChars().begin());
-      return;
+      return engine::copy_bytes(to.initBytes(length(value.payload().size())).asChars().begin(),
+                                value.payload());
     case Kind::list:
       return set_items(to.initList(length(value.as_list().count())), value.as_list());
     case Kind::map:

@@ -11,7 +11,6 @@ namespace bohm::actors {
 namespace {
 
 constexpr std::size_t most_read_bytes = 128U << 10U;
-constexpr std::size_t word_bytes = 8;
 
 // Drops what is used up at the front of `buffer`, by whole words, and returns how much that was.
 std::size_t drop_front(engine::ByteBuffer& buffer, std::size_t used) {

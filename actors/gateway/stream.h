@@ -10,6 +10,8 @@
 
 namespace bohm::actors {
 
+inline constexpr std::size_t word_bytes = 8;
+
 class Stream {
  public:
   explicit Stream(Descriptor socket) : socket_(std::move(socket)) {}

@@ -20,7 +20,8 @@ config::Topology topology_for(const Budget& budget, const BohmOptions& options) 
   if (options.cc != 0) topology.stages.cc.threads = options.cc;
   if (options.execution != 0) topology.stages.execution.threads = options.execution;
   if (options.batch != 0) topology.max_batch_transactions = options.batch;
-  if (options.balance) topology.stages.balance = config::Balance::automatic;
+  const bool fixed = options.cc != 0 || options.execution != 0;
+  topology.stages.balance = fixed ? config::Balance::manual : config::Balance::automatic;
   return topology;
 }
 

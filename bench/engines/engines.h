@@ -23,7 +23,6 @@ struct BohmOptions {
   std::size_t cc = 0;
   std::size_t execution = 0;
   std::size_t batch = 0;
-  bool balance = false;
   bool annotate_reads = true;
   bool route = true;
   bool prefetch = true;

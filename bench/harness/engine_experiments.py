@@ -159,7 +159,7 @@ def show_optimisations(grid: Grid, file: Path) -> dict[str, str]:
 def balance_cases(size: Size) -> list[Case]:
     """A fixed layout has nothing to settle into, so it runs for less."""
     command = f"bohm-bench shift --rows {size.rows} --seconds"
-    return [Case("auto", "bohm", f"{command} {size.time(7)} --balance auto"),
+    return [Case("auto", "bohm", f"{command} {size.time(7)}"),
             *(Case(f"{cc} CC, {execution} execution", "bohm",
                    f"{command} {size.time(1.5)} --cc {cc} --execution {execution}")
               for cc in size.some(thread_counts(size))

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstring>
 #include <memory>
+#include <span>
 #include <string_view>
 #include <utility>
 
@@ -77,6 +78,23 @@ class ByteBuffer {
   std::unique_ptr<char[]> data_;
   std::size_t size_ = 0;
   std::size_t capacity_ = 0;
+};
+
+// A ByteBuffer of plain structs.
+template <class T>
+class Array {
+ public:
+  // The new one is not initialised. Earlier ones may move.
+  T& extend() { return *reinterpret_cast<T*>(bytes_.extend(sizeof(T))); }
+
+  void truncate(std::size_t size) { bytes_.truncate(size * sizeof(T)); }
+  void clear() { bytes_.clear(); }
+
+  [[nodiscard]] std::size_t size() const { return bytes_.size() / sizeof(T); }
+  [[nodiscard]] std::span<T> items() { return {reinterpret_cast<T*>(bytes_.data()), size()}; }
+
+ private:
+  ByteBuffer bytes_;
 };
 
 }  // namespace bohm::engine

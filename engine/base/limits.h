@@ -24,6 +24,9 @@ inline constexpr std::size_t max_reason_bytes = 1024;  // A longer reason is cut
 inline constexpr std::size_t max_value_depth = 32;
 inline constexpr std::size_t max_declared_keys = 16384;
 
+// For the results of one batch that are larger than their submitter has allowed for.
+inline constexpr std::size_t max_surplus_result_bytes = 128U << 20U;
+
 inline constexpr std::size_t max_batch_transactions = 50000;
 inline constexpr std::size_t max_stage_threads = 64;
 

@@ -4,7 +4,17 @@
 
 namespace bohm::engine {
 
-void Collector::collect(const Batch& executed, std::size_t lane) {
+void Collector::collect(Batch& executed, std::size_t lane) {
+  if (horizon_.pinned_before(executed.end_ts()) || executed.leaves_absent() ||
+      executed.replaced().empty()) {
+    return collect_with_care(executed, lane);
+  }
+  for (const auto [version, table] : executed.replaced()[lane].versions.items()) {
+    pool_.give(table, version);
+  }
+}
+
+void Collector::collect_with_care(const Batch& executed, std::size_t lane) {
   constexpr std::size_t lookahead = 16;
   const std::span<const Step> steps = executed.lane(lane);
   const Access* const accesses = executed.accesses().data();

@@ -1,8 +1,8 @@
 // Garbage collection, by each CC worker for its own shards (the paper's section 3.3.2).
 //
 // Once the watermark has passed a batch, no transaction can want a version that the batch replaced.
-// Its accesses list them, so nothing is tracked for the purpose and no chain is walked: they go
-// straight back to the pool, and the links to them are left dangling.
+// The batch lists them, so no chain is walked: they go straight
+// back to the pool, and the links to them are left dangling.
 //
 // Snapshots read further back, so above a pin the chain must stay sound:
 //
@@ -27,13 +27,14 @@ class Collector {
       : store_(store), pool_(pool), writer_(writer), horizon_(horizon) {}
 
   // Takes what an executed batch replaced in one lane. Batches must come in order.
-  void collect(const Batch& executed, std::size_t lane);
+  void collect(Batch& executed, std::size_t lane);
 
   // After collect(): frees what a shard retired long enough ago, and lets go of held versions whose
   // snapshots have ended, at most `budget` of them, which it counts down.
   void sweep(Garbage& garbage, std::size_t& budget);
 
  private:
+  void collect_with_care(const Batch& executed, std::size_t lane);  // Of pins and deleted keys.
   void hold_or_unlink(const Access& access, Timestamp replaced_at);
   void release(const Held& held);
   void remove_if_gone(const Key& key);

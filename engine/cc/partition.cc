@@ -1,6 +1,7 @@
 #include "engine/cc/partition.h"
 
 #include <algorithm>
+#include <array>
 
 #include "engine/cc/collector.h"
 
@@ -10,8 +11,11 @@ namespace {
 // Far enough ahead to hide a miss to memory behind the work on the keys in between.
 constexpr std::size_t slot_lookahead = 32;
 
+// The lines of this many keys stay in the cache.
+constexpr std::size_t chunk_steps = 2048;
+
 // Enough for the batches in flight. An idle server keeps none.
-constexpr std::size_t max_spare_versions = 1U << 16U;
+constexpr std::size_t max_spare_versions = 1U << 17U;
 
 // Letting go of what a long snapshot held is spread out, so that no batch waits long for it.
 constexpr std::size_t least_sweep_budget = 1024;
@@ -48,32 +52,80 @@ void Partition::collect_garbage(Batch& batch, HashIndex::Writer& writer) {
   }
 }
 
+// Keys come in the order of their timestamps, so the newest version is always the one to read.
+//
+// A key that is not in the first line of its probe would wait for memory, so it is deferred to the
+// end of its chunk. Until then no key is added, so that key's later accesses are deferred as well,
+// and keep their order.
 void Partition::insert_placeholders(Batch& batch, HashIndex::Writer& writer) {
   const std::span<const Step> steps = batch.lane(worker_);
+  for (std::size_t at = 0; at < steps.size(); at += chunk_steps) {
+    insert_chunk(batch, steps.subspan(at, std::min(chunk_steps, steps.size() - at)));
+    insert_deferred(batch, writer);
+  }
+}
+
+inline Version* Partition::make_placeholder(const Access& access, Timestamp ts) {
+  Version* const placeholder = pool_.take(access.key.table);
+  placeholder->become_placeholder(ts);
+  return placeholder;
+}
+
+void Partition::insert_chunk(Batch& batch, std::span<const Step> steps) {
   Access* const accesses = batch.accesses().data();
   const Timestamp first_ts = batch.first_ts();
-  const auto prefetch_slot = [&](std::size_t at) {
+  const std::span<HashIndex> indexes = store_.indexes();
+  auto& replaced = batch.replaced()[worker_].versions;
+  const bool prefetching = batch.tuning().prefetch;
+
+  std::array<HashIndex::Line, slot_lookahead> lines;
+  const auto look_ahead = [&](std::size_t at) {
     const Key& key = accesses[steps[at].access].key;
-    store_.index(key).prefetch_slot(key);
+    const HashIndex::Line line = indexes[Store::index_number(key)].line(key);
+    if (prefetching) line.prefetch_first();
+    lines[at % slot_lookahead] = line;
   };
 
-  const std::size_t prefetched = batch.tuning().prefetch ? steps.size() : 0;
-  for (std::size_t at = 0; at < std::min(slot_lookahead, prefetched); ++at) prefetch_slot(at);
+  for (std::size_t at = 0; at < std::min(slot_lookahead, steps.size()); ++at) look_ahead(at);
   for (std::size_t at = 0; at < steps.size(); ++at) {
-    if (at + slot_lookahead < prefetched) prefetch_slot(at + slot_lookahead);
+    const HashIndex::Line line = lines[at % slot_lookahead];
+    if (at + slot_lookahead < steps.size()) look_ahead(at + slot_lookahead);
     Access& access = accesses[steps[at].access];
+    std::atomic<Version*>* const head = line.find(access.key);
+    if (head == nullptr) [[unlikely]] {
+      if (prefetching && !access.key.wide) line.prefetch_next();
+      deferred_.push_back(steps[at]);
+      continue;
+    }
+    Version* const newest = head->load(std::memory_order_relaxed);
+    Version* placeholder = nullptr;
+    if (access.key.is_written()) {
+      placeholder = make_placeholder(access, first_ts + steps[at].task);
+      placeholder->set_previous(newest);
+      replaced.extend() = {newest, access.key.table};
+      head->store(placeholder, std::memory_order_release);  // Publishes its ts and its link.
+    }
+    access.before = newest;
+    access.after = placeholder;
+  }
+}
+
+void Partition::insert_deferred(Batch& batch, HashIndex::Writer& writer) {
+  for (const Step step : deferred_) {
+    Access& access = batch.accesses()[step.access];
     HashIndex& index = store_.index(access.key);
     if (access.key.is_written()) {
-      Version* const placeholder = pool_.take(access.key.table);
-      placeholder->become_placeholder(first_ts + steps[at].task);
-      access.before = index.push(access.key, placeholder, writer);
-      access.after = placeholder;
+      access.after = make_placeholder(access, batch.first_ts() + step.task);
+      access.before = index.push(access.key, access.after, writer);
+      if (access.before != nullptr) {
+        batch.replaced()[worker_].versions.extend() = {access.before, access.key.table};
+      }
     } else {
-      // Keys come in the order of their timestamps, so the newest version is the one to read.
-      access.before = index.find(access.key).head;
       access.after = nullptr;
+      access.before = index.find(access.key).head;
     }
   }
+  deferred_.clear();
 }
 
 }  // namespace bohm::engine

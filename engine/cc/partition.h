@@ -21,10 +21,15 @@ class Partition {
   void collect_garbage(Batch& batch, HashIndex::Writer& writer);
   void insert_placeholders(Batch& batch, HashIndex::Writer& writer);
 
+  void insert_chunk(Batch& batch, std::span<const Step> steps);
+  void insert_deferred(Batch& batch, HashIndex::Writer& writer);
+  [[nodiscard]] Version* make_placeholder(const Access& access, Timestamp ts);
+
   Store& store_;
   std::size_t worker_;
   HeapCache heap_;
   VersionPool pool_;
+  std::vector<Step> deferred_;
 };
 
 }  // namespace bohm::engine

@@ -25,7 +25,6 @@ class VersionPool {
     prefetch_to_write(spares.end()[-1 - lookahead]);
     Version* const version = spares.back();
     spares.pop_back();
-    ++in_use_change_;
     ASAN_UNPOISON_MEMORY_REGION(version, sizeof(Version));
     return version;
   }
@@ -33,7 +32,6 @@ class VersionPool {
   void give(TableId table, Version* version) {
     ASAN_POISON_MEMORY_REGION(version, sizeof(Version));
     spares_[number(table)].push_back(version);
-    --in_use_change_;
   }
 
   // Ends a batch: reports to the store, and frees each table's spares beyond `kept`.
@@ -47,7 +45,7 @@ class VersionPool {
   Store& store_;
   HeapCache& heap_;
   std::vector<std::vector<Version*>> spares_;
-  std::int64_t in_use_change_ = 0;
+  std::size_t owned_ = 0;  // The spares after the last settle(), and those made since.
 };
 
 }  // namespace bohm::engine

@@ -11,6 +11,8 @@ namespace {
 
 using State = Version::State;
 
+constexpr std::size_t always_kept_bytes = 2 * max_reason_bytes;
+
 [[noreturn]] void throw_undeclared(const Table& table, const Key& key) {
   throw CallError(Code::undeclared_write,
                   fmt::format("{} is written, but `keys` did not declare that write",
@@ -22,9 +24,10 @@ using State = Version::State;
 const Version* Attempt::run(Batch& batch, std::size_t position) {
   begin(batch, position);
   call_procedure(position);
-  if (status_ != Status::committed) written_.assign(accesses_.size(), State::unfilled);
-  if (awaited_ == nullptr) awaited_ = unfilled_to_carry();
+  if (status_ != Status::committed) forget_writes();
+  if (awaited_ == nullptr && batch.tasks()[position].overwrites) awaited_ = unfilled_to_carry();
   if (awaited_ != nullptr) {
+    forget_writes();
     output_->values.truncate(output_begin_);
     return awaited_;
   }
@@ -32,13 +35,15 @@ const Version* Attempt::run(Batch& batch, std::size_t position) {
   return nullptr;
 }
 
+void Attempt::forget_writes() { std::fill_n(written_.begin(), accesses_.size(), State::unfilled); }
+
 void Attempt::begin(Batch& batch, std::size_t position) {
   batch_ = &batch;
   output_ = &batch.output(worker_);
   output_begin_ = output_->values.size();
   ts_ = batch.first_ts() + position;
   accesses_ = batch.accesses(batch.tasks()[position]);
-  written_.assign(accesses_.size(), State::unfilled);
+  if (written_.size() < accesses_.size()) written_.resize(accesses_.size(), State::unfilled);
   finder_.reset();
   expected_ = 0;
   random_.reset();
@@ -88,23 +93,29 @@ const Version* Attempt::unfilled_to_carry() const {
   return nullptr;
 }
 
+State Attempt::carry_forward(const Access& access) {
+  const State state = access.before == nullptr ? State::absent : access.before->state();
+  BOHM_CHECK(state != State::unfilled);
+  if (state == State::present) write_row(access, access.before->row());
+  return state;
+}
+
 void Attempt::publish(Task& task) {
   bool leaves_absent = false;
-  for (std::size_t at = 0; at < accesses_.size(); ++at) {
-    const Access& access = accesses_[at];
-    if (access.after == nullptr) continue;
-    State state = written_[at];
-    if (state == State::unfilled) {
-      state = access.before == nullptr ? State::absent : access.before->state();
-      BOHM_CHECK(state != State::unfilled);
-      if (state == State::present) write_row(access, access.before->row());
+  State* written = written_.data();
+  for (const Access& access : accesses_) {
+    State state = std::exchange(*written++, State::unfilled);
+    Version* const placeholder = access.after;
+    if (placeholder == nullptr) continue;
+    if (state != State::present) {
+      if (state == State::unfilled) state = carry_forward(access);
+      if (state == State::absent) {
+        placeholder->drop_body(heap_);
+        output_->leaves_absent = leaves_absent = true;
+      }
     }
-    if (state == State::absent) {
-      access.after->drop_body(heap_);
-      leaves_absent = true;
-    }
-    BOHM_CHECK(access.after->state() == State::unfilled);
-    access.after->fill(state);
+    BOHM_CHECK(placeholder->state() == State::unfilled);
+    placeholder->fill(state);
   }
 
   task.code = Code::none;
@@ -116,15 +127,33 @@ void Attempt::publish(Task& task) {
   task.status = status_;
   task.leaves_absent = leaves_absent;
   task.worker = static_cast<std::uint8_t>(worker_);
-  task.value_offset = output_->values.size() == output_begin_ ? Task::null_value : output_begin_;
+  task.value_offset = keep_value(task);
+}
+
+// Whether it is kept may depend on the batch and the workers, so it must change nothing else.
+std::size_t Attempt::keep_value(const Task& task) {
+  const std::size_t bytes = output_->values.size() - output_begin_;
+  if (bytes == 0) return Task::null_value;
+  if (bytes <= always_kept_bytes || bytes >> task.result_bits == 0 ||
+      batch_->has_room_for_surplus(bytes)) {
+    return output_begin_;
+  }
+  output_->values.truncate(output_begin_);
+  return Task::dropped_value;
 }
 
 // Procedures mostly use their keys in the order that they declared them, so that is tried first.
-[[gnu::always_inline]] inline std::size_t Attempt::find(const Table& table, Values parts) {
-  if (expected_ < accesses_.size() && table.is_integer_key(parts)) {
-    const Key& key = accesses_[expected_].key;
-    if (key.word == parts[0].word() && key.table == table.id()) return expected_++;
-  }
+// This returns the next one if it is the one wanted and is not written yet, and a row precedes it.
+[[gnu::always_inline]] inline const Access* Attempt::as_expected(const Table& table, Values parts) {
+  if (expected_ == accesses_.size() || !table.is_integer_key(parts)) return nullptr;
+  const Access& access = accesses_[expected_];
+  const bool fits = access.key.word == parts[0].word() && access.key.table == table.id() &&
+                    written_[expected_] == State::unfilled && access.before != nullptr &&
+                    access.before->state() == State::present;
+  return fits ? &access : nullptr;
+}
+
+std::size_t Attempt::find(const Table& table, Values parts) {
   return find(encoder_.from_parts(table, parts));
 }
 
@@ -163,6 +192,14 @@ inline bool Attempt::is_present(const Version* version) {
 }
 
 Row Attempt::get(const Table& table, Values key) {
+  const Access* const access = as_expected(table, key);
+  if (access == nullptr) return search_and_get(table, key);
+  ++expected_;
+  prefetcher_.step();
+  return {reinterpret_cast<const char*>(&access->key.word), access->before->row().data()};
+}
+
+[[gnu::noinline]] Row Attempt::search_and_get(const Table& table, Values key) {
   const std::size_t at = find(table, key);
   if (at == accesses_.size()) return get_undeclared();
   const Access& access = accesses_[at];
@@ -182,13 +219,26 @@ void Attempt::put(const Table& table, Values row) {
   const std::size_t at = require_written(table, find(encoder_.from_row(table, row)));
   encoded_row_.clear();  // Not in place: `row` may point into what it replaces.
   table.encode_rest_of(row, encoded_row_);
-  store_.note_row(encoded_row_.size());
+  store_.note_row(table.id(), encoded_row_.size());
   write_row(accesses_[at], encoded_row_.view());
   written_[at] = State::present;
 }
 
 MutableRow Attempt::update(const Table& table, Values key) {
-  const std::size_t at = require_written(table, find(table, key));
+  const Access* const access = as_expected(table, key);
+  char* const row = access != nullptr && access->after != nullptr
+                        ? access->after->copy_short_row(*access->before)
+                        : nullptr;
+  if (row == nullptr) return search_and_update(table, key);
+  written_[expected_++] = State::present;
+  prefetcher_.step();
+  return {reinterpret_cast<const char*>(&access->key.word), row};
+}
+
+[[gnu::noinline]] MutableRow Attempt::search_and_update(const Table& table, Values key) {
+  prefetcher_.step();
+  const std::size_t at =
+      require_written(table, as_expected(table, key) != nullptr ? expected_++ : find(table, key));
   const Access& access = accesses_[at];
   if (written_[at] == State::present) {
     return {access.key.record(), const_cast<char*>(access.after->row().data())};

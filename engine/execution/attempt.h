@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "engine/execution/prefetcher.h"
 #include "engine/procedure/procedure_set.h"
 #include "engine/sequencer/batch.h"
 #include "engine/store/key_finder.h"
@@ -20,8 +21,13 @@ namespace bohm::engine {
 // An execution worker has one, and uses it for run after run.
 class Attempt final : private Transaction {
  public:
-  Attempt(Store& store, const Application& application, std::size_t worker)
-      : store_(store), procedures_(application), worker_(worker), heap_(store.heap()) {}
+  Attempt(Store& store, const Application& application, std::size_t worker, HeapCache& heap,
+          Prefetcher& prefetcher)
+      : store_(store),
+        procedures_(application),
+        worker_(worker),
+        heap_(heap),
+        prefetcher_(prefetcher) {}
 
   // Runs a task that this worker has claimed, fills its placeholders and records its outcome.
   // If it needs a version that is not filled yet, it has no effect and returns that version.
@@ -42,11 +48,17 @@ class Attempt final : private Transaction {
   void call_procedure(std::size_t position);
   void check_result() const;
   [[nodiscard]] const Version* unfilled_to_carry() const;
+  void forget_writes();
+  [[nodiscard]] Version::State carry_forward(const Access& access);
   void publish(Task& task);
+  [[nodiscard]] std::size_t keep_value(const Task& task);
 
   [[nodiscard]] std::size_t find(const Table& table, Values parts);
   [[nodiscard]] std::size_t find(const Key& key);
   [[nodiscard]] std::size_t require_written(const Table& table, std::size_t at) const;
+  [[nodiscard]] const Access* as_expected(const Table& table, Values parts);
+  [[nodiscard]] Row search_and_get(const Table& table, Values key);
+  [[nodiscard]] MutableRow search_and_update(const Table& table, Values key);
   [[nodiscard]] Row get_undeclared();
   [[nodiscard]] bool is_present(const Version* version);
   char* write_row(const Access& access, std::string_view row);
@@ -54,7 +66,8 @@ class Attempt final : private Transaction {
   Store& store_;
   ProcedureSet procedures_;
   std::size_t worker_;
-  HeapCache heap_;
+  HeapCache& heap_;
+  Prefetcher& prefetcher_;
   KeyEncoder encoder_;
   KeyFinder finder_;
   ByteBuffer encoded_row_;

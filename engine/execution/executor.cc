@@ -4,7 +4,6 @@
 #include <thread>
 
 #include "engine/base/check.h"
-#include "engine/execution/prefetcher.h"
 
 namespace bohm::engine {
 namespace {
@@ -41,19 +40,36 @@ bool Executor::process(Batch& batch) {
     run_share(batch, *share);
   }
   await_put_aside(batch, 0);
+  recycler_.finish_batch();
   return batch.report_complete(shares);
 }
 
 void Executor::run_share(Batch& batch, Batch::Share share) {
   const std::span<Task> tasks = batch.tasks();
   const std::size_t first = tasks[share.begin].accesses_begin;
-  Prefetcher prefetcher(batch.accesses().subspan(first, tasks[share.end - 1].accesses_end - first));
+  const bool has_bodies = store_.has_bodies();
+  const bool alone = batch.layout().execution == 1;
+  const bool prefetching = batch.tuning().prefetch;
+  prefetcher_.start(batch.accesses().subspan(first, tasks[share.end - 1].accesses_end - first),
+                    has_bodies && prefetching);
   for (std::size_t position = share.begin; position < share.end; ++position) {
-    if (batch.tuning().prefetch) prefetcher.advance(tasks[position].accesses_end - first);
-    if (evaluate(batch, position)) continue;
-    put_aside_.push_back(position);
-    await_put_aside(batch, max_put_aside);
+    if (prefetching) prefetcher_.approach(batch.accesses(tasks[position]));
+    if (alone) {
+      run_alone(batch, position);
+    } else if (!evaluate(batch, position)) {
+      put_aside_.push_back(position);
+      await_put_aside(batch, max_put_aside);
+      continue;
+    }
+    if (has_bodies) recycler_.offer(batch, position);
   }
+}
+
+// The only worker takes the tasks in order, so it has nothing to claim and nothing to wait for.
+void Executor::run_alone(Batch& batch, std::size_t position) {
+  const Version* const unfilled = attempt_.run(batch, position);
+  BOHM_CHECK(unfilled == nullptr);
+  batch.tasks()[position].shared_state().store(Task::State::complete, std::memory_order_relaxed);
 }
 
 void Executor::await_put_aside(Batch& batch, std::size_t tolerated) {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "engine/execution/attempt.h"
+#include "engine/execution/body_recycler.h"
 
 namespace bohm::engine {
 
@@ -16,7 +17,9 @@ class Executor {
  public:
   // Throws DefinitionError.
   Executor(Store& store, const Application& application, std::size_t worker)
-      : attempt_(store, application, worker) {}
+      : store_(store),
+        heap_(store.heap()),
+        attempt_(store, application, worker, heap_, prefetcher_) {}
 
   // Takes shares of a batch that has passed the CC barrier, until none is left. Returns whether
   // that finished the batch.
@@ -30,6 +33,7 @@ class Executor {
   };
 
   void run_share(Batch& batch, Batch::Share share);
+  void run_alone(Batch& batch, std::size_t position);
   void await_put_aside(Batch& batch, std::size_t tolerated);
 
   // Returns whether the task is complete.
@@ -38,7 +42,11 @@ class Executor {
   enum class Progress { complete, busy, needs_input };
   [[nodiscard]] Progress try_run(Frame& frame, const Version*& input);
 
+  Store& store_;
+  HeapCache heap_;
+  Prefetcher prefetcher_;
   Attempt attempt_;
+  BodyRecycler recycler_{heap_};
   std::vector<Frame> stack_;
   std::vector<std::size_t> put_aside_;
 };

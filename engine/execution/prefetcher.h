@@ -5,34 +5,56 @@
 #include <span>
 
 #include "engine/base/hardware.h"
-#include "engine/sequencer/batch.h"
+#include "engine/store/access.h"
 
 namespace bohm::engine {
 
 // It works in two waves, because a long row's address is known only once its version has arrived.
 class Prefetcher {
  public:
-  explicit Prefetcher(std::span<const Access> accesses) : accesses_(accesses) {}
+  // For the accesses of the tasks that the worker will run next, in their order.
+  void start(std::span<const Access> accesses, bool has_bodies) {
+    versions_ = accesses.data();
+    end_ = versions_ + accesses.size();
+    bodies_ = has_bodies ? versions_ : end_;
+  }
 
-  // The accesses before `end` are about to be used.
-  void advance(std::size_t end) {
-    const std::size_t versions_end = std::min(end + version_lookahead, accesses_.size());
-    for (; versions_ < versions_end; ++versions_) {
-      prefetch(accesses_[versions_].before);
-      prefetch_to_write(accesses_[versions_].after);
-    }
-    const std::size_t bodies_end = std::min(end + body_lookahead, accesses_.size());
-    for (; bodies_ < bodies_end; ++bodies_) {
-      const Access& access = accesses_[bodies_];
-      if (access.before != nullptr) fetch_body<prefetch>(*access.before);
-      if (access.after != nullptr) fetch_body<prefetch_to_write>(*access.after);
-    }
+  // A task with these accesses is about to run. Catches up with what step() has not fetched.
+  void approach(std::span<const Access> accesses) {
+    const Access* const end = ahead(accesses.data(), version_lookahead);
+    const Access* access = versions_;
+    for (; access < end; ++access) fetch_versions(*access);
+    versions_ = access;
+    while (bodies_ < ahead(accesses.data(), body_lookahead)) step();
+  }
+
+  // One access is being used. Fetching goes at that pace, since a core can wait for only so many
+  // lines, and a burst of more would stall it.
+  void step() {
+    if (versions_ != end_) fetch_versions(*versions_++);
+    if (bodies_ != end_) fetch_next_bodies();
   }
 
  private:
-  static constexpr std::size_t version_lookahead = 48;
-  static constexpr std::size_t body_lookahead = 10;
+  static constexpr std::ptrdiff_t version_lookahead = 48;
+  static constexpr std::ptrdiff_t body_lookahead = 3;
   static constexpr std::size_t max_body_bytes = 1024;  // The hardware keeps up with the rest.
+
+  [[nodiscard]] const Access* ahead(const Access* from, std::ptrdiff_t distance) const {
+    return from + std::min(distance, end_ - from);
+  }
+
+  // A null address would cost a walk of the page tables each time.
+  static void fetch_versions(const Access& access) {
+    if (access.before != nullptr) prefetch(access.before);
+    if (access.after != nullptr) prefetch_to_write(access.after);
+  }
+
+  [[gnu::noinline]] void fetch_next_bodies() {
+    const Access& access = *bodies_++;
+    if (access.before != nullptr) fetch_body<prefetch>(*access.before);
+    if (access.after != nullptr) fetch_body<prefetch_to_write>(*access.after);
+  }
 
   template <void (*fetch)(const void*)>
   static void fetch_body(const Version& version) {
@@ -45,9 +67,9 @@ class Prefetcher {
     }
   }
 
-  std::span<const Access> accesses_;
-  std::size_t versions_ = 0;
-  std::size_t bodies_ = 0;
+  const Access* versions_ = nullptr;
+  const Access* bodies_ = nullptr;
+  const Access* end_ = nullptr;
 };
 
 }  // namespace bohm::engine

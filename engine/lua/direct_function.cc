@@ -270,12 +270,12 @@ class DirectFunction::Run {
   // `frame` holds the method, its handle, the name of a table, and the other arguments.
   bool call_method(Operation& call, Value* frame) {
     if (frame[0].kind() != member_kind || call.count < 3) return false;
-    if (frame[2].kind() != Kind::string) return false;
+    const auto method = static_cast<Member>(frame[0].word());
+    if (!has_method(frame[1], method) || frame[2].kind() != Kind::string) return false;
     if (call.table == nullptr || call.table->name() != frame[2].payload()) [[unlikely]] {
       call.table = &catalog_.table(frame[2].payload());
     }
-    return access(static_cast<Member>(frame[0].word()), call, frame[0],
-                  {frame + 3, frame + 1 + call.count});
+    return access(method, call, frame[0], {frame + 3, frame + 1 + call.count});
   }
 
   // `rest` is a key or a row of the call's table.
@@ -286,6 +286,7 @@ class DirectFunction::Run {
     if (!make_key(table, rest)) return false;
     if (method == Member::get) return get(result, table, rest);
     if (method == Member::erase) return erase(table, rest, call.line);
+    if (method != Member::write && method != Member::read) return false;
     method == Member::write ? k_->write(table, Values(rest)) : k_->read(table, Values(rest));
     return true;
   }

@@ -36,10 +36,14 @@ void Arguments::fit(const Signature& signature, Values given, Origin origin) {
   origin_ = origin;
   if (!decoded_.empty()) decoded_.clear();
 
-  // Integers that are asked for need nothing done, and are most of all arguments.
-  bool ready = true;
-  for (const Parameter& param : signature.params) ready &= param.type == Type::int64;
-  for (const Value& value : given) ready &= value.kind() == Kind::int64;
+  // Integers and bytes that are asked for need no conversion and no check.
+  bool ready = given.size() == least;
+  for (std::size_t at = 0; at < least; ++at) {
+    const Kind kind = given[at].kind();
+    const Type type = signature.params[at].type;
+    ready &= (kind == Kind::int64 && type == Type::int64) ||
+             (kind == Kind::bytes && type == Type::bytes);
+  }
   if (!ready) convert_all(signature);
 }
 
@@ -60,6 +64,12 @@ void Arguments::convert_all(const Signature& signature) {
 }
 
 Value Arguments::decode(const Value& value, Type type) {
+  if (origin_ == Origin::json && type == Type::int64 && value.kind() == Kind::float64) {
+    // It may have been rounded to a whole number as it was parsed.
+    throw CallError(Code::bad_arguments,
+                    fmt::format("an int64 is written with no point and no exponent, not as {}",
+                                to_string(value)));
+  }
   if (origin_ != Origin::json || type != Type::bytes || value.kind() != Kind::string) return value;
   std::optional<std::string> bytes = decode_base64(value.payload());
   if (!bytes) {

@@ -4,12 +4,16 @@
 
 #include <algorithm>
 
+#include "engine/base/hardware.h"
 #include "engine/base/limits.h"
 #include "engine/base/text.h"
 #include "engine/procedure/builtins.h"
 
 namespace bohm::engine {
 namespace {
+
+// The array was last read by the workers, on other cores.
+constexpr std::size_t access_lookahead = 32;
 
 [[noreturn]] void throw_too_large(std::string_view what, std::size_t limit, std::string_view unit) {
   throw CallError(Code::too_large, fmt::format("a call {} at most {} {}", what, limit, unit));
@@ -21,7 +25,8 @@ Admission::Admission(const Application& application, const BatchLimits& limits)
     : procedures_(application), limits_(limits), max_keys_(limits.keys()), open_(pool_.take()) {}
 
 void Admission::add(ProcedureId procedure, Values args, Origin origin) {
-  first_key_ = open_->keys.size();
+  added_ = false;
+  first_key_ = open_->accesses.size();
   try {
     pack_arguments(procedure, args, origin);
   } catch (const CallError& error) {
@@ -30,7 +35,8 @@ void Admission::add(ProcedureId procedure, Values args, Origin origin) {
   }
 
   finder_.reset();
-  hashes_seen_.reset();
+  overwrites_ = false;
+  ++call_;  // When it wraps, a key is searched for in vain.
   try {
     procedures_[procedure].procedure->keys(*this, arguments_.values());
   } catch (...) {
@@ -38,7 +44,8 @@ void Admission::add(ProcedureId procedure, Values args, Origin origin) {
     return;
   }
   open_->calls.push_back({procedure, static_cast<std::uint32_t>(open_->arguments.size()),
-                          static_cast<std::uint32_t>(open_->keys.size())});
+                          static_cast<std::uint32_t>(open_->accesses.size()), overwrites_});
+  added_ = true;
 }
 
 void Admission::pack_arguments(ProcedureId procedure, Values args, Origin origin) {
@@ -61,40 +68,53 @@ void Admission::refuse(Problem problem) {
 
 void Admission::take_back(Status status, Problem problem) {
   open_->arguments.truncate(open_->calls.empty() ? 0 : open_->calls.back().arguments_end);
-  open_->keys.resize(first_key_);
+  open_->accesses.truncate(first_key_);
   open_->refusals.push_back({open_->calls.size(), status, std::move(problem)});
 }
 
+// The usual key is an integer that the call has not named before.
 [[gnu::always_inline]] inline void Admission::declare(const Table& table, Values parts,
                                                       Intent intent) {
+  if (table.is_integer_key(parts)) {
+    const std::uint64_t word = parts[0].word();
+    const std::uint32_t hash = hash_narrow(word);
+    std::uint16_t& named_by = named_by_[hash % named_by_.size()];
+    if (named_by != call_ && open_->accesses.size() - first_key_ < max_declared_keys) {
+      named_by = call_;
+      Access& access = open_->accesses.extend();
+      access.key = {word, hash, table.id(), false, intent};
+      prefetch_to_write(&access + access_lookahead);
+      return;
+    }
+  }
+  declare_with_care(table, parts, intent);
+}
+
+[[gnu::noinline]] void Admission::declare_with_care(const Table& table, Values parts,
+                                                    Intent intent) {
   Key key = encoder_.from_parts(table, parts);
   key.intent = intent;
-  auto seen = hashes_seen_[key.hash % hashes_seen_.size()];
-  if (seen && merge_with_earlier(key)) return;
-  seen = true;
-
-  if (open_->keys.size() - first_key_ == max_declared_keys) {
-    throw_too_large("declares", max_declared_keys, "keys");
+  const std::span<Access> earlier = open_->accesses.items().subspan(first_key_);
+  const bool seen = std::exchange(named_by_[key.hash % named_by_.size()], call_) == call_;
+  if (const std::size_t twin = seen ? finder_.find(earlier, key) : earlier.size();
+      twin != earlier.size()) {
+    Intent& merged = earlier[twin].key.intent;
+    merged = static_cast<Intent>(number(merged) | number(intent));
+    return;
   }
+
+  if (earlier.size() == max_declared_keys) throw_too_large("declares", max_declared_keys, "keys");
   if (key.wide) {
     key = key.moved_to(open_->wide_keys.allocate(key.wide_key().total_bytes(), alignof(WideKey)));
   }
-  open_->keys.push_back({key});
+  open_->accesses.extend().key = key;
 }
 
 void Admission::write(const Table& table, Values key) { declare(table, key, Intent::write); }
 void Admission::read(const Table& table, Values key) { declare(table, key, Intent::read); }
 void Admission::overwrite(const Table& table, Values key) {
+  overwrites_ = true;
   declare(table, key, Intent::overwrite);
-}
-
-bool Admission::merge_with_earlier(const Key& key) {
-  const auto earlier = std::span(open_->keys).subspan(first_key_);
-  const std::size_t at = finder_.find(earlier, key);
-  if (at == earlier.size()) return false;
-  Intent& intent = earlier[at].key.intent;
-  intent = static_cast<Intent>(number(intent) | number(key.intent));
-  return true;
 }
 
 std::shared_ptr<Submission> Admission::take(std::function<void(Answers)> on_answers) {
@@ -102,7 +122,7 @@ std::shared_ptr<Submission> Admission::take(std::function<void(Answers)> on_answ
     return static_cast<double>(used) / static_cast<double>(limit);
   };
   open_->load =
-      std::max({share(count(), limits_.transactions()), share(open_->keys.size(), max_keys_),
+      std::max({share(count(), limits_.transactions()), share(open_->accesses.size(), max_keys_),
                 share(open_->arguments.size(), BatchLimits::argument_bytes)});
   open_->on_answers = std::move(on_answers);
   max_keys_ = limits_.keys();

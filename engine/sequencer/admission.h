@@ -4,7 +4,7 @@
 // and keeps all work on single calls' contents out of the one sequencer.
 #pragma once
 
-#include <bitset>
+#include <array>
 #include <memory>
 
 #include "engine/base/pool.h"
@@ -28,10 +28,17 @@ class Admission final : private Keys {
   void add(ProcedureId procedure, Values args, Origin origin = Origin::typed);
   void refuse(Problem problem);
 
+  // The call just added is expected to have a result of at most this size. If too many results in
+  // a batch are over twice what was expected, the later ones are dropped. By default none is.
+  void expect_result(std::size_t bytes) {
+    if (added_)
+      open_->calls.back().result_bits = static_cast<std::uint8_t>(std::bit_width(bytes) + 1);
+  }
+
   [[nodiscard]] bool empty() const { return count() == 0; }
   [[nodiscard]] std::size_t argument_bytes() const { return open_->arguments.size(); }
   [[nodiscard]] bool full() const {
-    return count() >= limits_.transactions() || open_->keys.size() >= max_keys_ ||
+    return count() >= limits_.transactions() || open_->accesses.size() >= max_keys_ ||
            open_->arguments.size() >= BatchLimits::argument_bytes;
   }
 
@@ -46,7 +53,7 @@ class Admission final : private Keys {
   [[nodiscard]] std::size_t count() const { return open_->calls.size() + open_->refusals.size(); }
   void pack_arguments(ProcedureId procedure, Values args, Origin origin);
   void declare(const Table& table, Values parts, Intent intent);
-  [[nodiscard]] bool merge_with_earlier(const Key& key);
+  void declare_with_care(const Table& table, Values parts, Intent intent);
   void take_back(Status status, Problem problem);
 
   ProcedureSet procedures_;
@@ -60,7 +67,12 @@ class Admission final : private Keys {
   KeyEncoder encoder_;
   KeyFinder finder_;
   std::size_t first_key_ = 0;
-  std::bitset<512> hashes_seen_;  // Spares most keys the search for an earlier twin.
+  bool overwrites_ = false;
+  bool added_ = false;  // It will be sequenced.
+
+  // By hash, the last call to have named such a key. It spares most keys the search for a twin.
+  std::array<std::uint16_t, 2048> named_by_{};
+  std::uint16_t call_ = 0;
 };
 
 }  // namespace bohm::engine

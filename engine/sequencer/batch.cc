@@ -12,6 +12,9 @@ namespace {
 
 // Several shares for each worker even out the load when some have less of a core than others.
 constexpr std::size_t shares_per_worker = 4;
+// Short shares keep the workers close together in the serial order, where fewer inputs are
+// unfilled.
+constexpr std::size_t share_keys = 80;
 constexpr std::size_t least_share_tasks = 8;
 constexpr std::size_t kept_bytes = 4U << 20U;
 
@@ -39,10 +42,17 @@ void Batch::seal(const Header& header, Layout layout, Tuning tuning) {
   }
 
   outputs_.resize(layout.execution);
-  const std::size_t wanted = layout.execution == 1 ? 1 : layout.execution * shares_per_worker;
-  share_tasks_ = std::max(least_share_tasks, (tasks_.size() + wanted - 1) / wanted);
+  replaced_.resize(layout.cc);
+  share_tasks_ = tasks_.size();
+  if (layout.execution > 1) {
+    const std::size_t by_workers = tasks_.size() / (layout.execution * shares_per_worker);
+    const std::size_t by_keys = share_keys * tasks_.size() / (accesses_.size() + 1);
+    share_tasks_ = std::min(by_workers, by_keys);
+  }
+  share_tasks_ = std::max(share_tasks_, least_share_tasks);
   cc_workers_left_ = layout.cc;
   shares_taken_ = 0;
+  surplus_bytes_ = 0;
   shares_left_ = share_count();
 }
 
@@ -54,13 +64,16 @@ void Batch::build_message(const Header& header) {
     argument_bytes += static_cast<unsigned>(submission->arguments.size());
   }
 
-  // One segment that is sure to be large enough, and zeroed as a builder needs it.
+  // One segment that is sure to be large enough. A builder needs it zeroed, but for the whole words
+  // of the arguments, which come last.
   constexpr std::size_t spare_words = 3;  // The root pointer, the list's tag, and padding.
   const std::size_t words = capnp::sizeInWords<schema::Batch>() + spare_words +
                             capnp::sizeInWords<schema::Batch::Transaction>() * count +
                             argument_bytes / sizeof(capnp::word);
   void* const segment = segment_.extend(words * sizeof(capnp::word));
-  std::memset(segment, 0, segment_.size());
+  const std::size_t overwritten = argument_bytes / sizeof(capnp::word) * sizeof(capnp::word);
+  std::memset(segment, 0, segment_.size() - overwritten);
+  store(segment_.data() + segment_.size() - sizeof(capnp::word), std::uint64_t{0});
   builder_ = std::make_unique<capnp::FlatMessageBuilder>(
       kj::arrayPtr(static_cast<capnp::word*>(segment), words));
 
@@ -74,7 +87,7 @@ void Batch::build_message(const Header& header) {
   std::uint32_t offset = 0;
   for (const auto& submission : submissions_) {
     const std::uint32_t base = offset;
-    std::ranges::copy(submission->arguments.view(), arguments.asChars().begin() + base);
+    copy_bytes(arguments.asChars().begin() + base, submission->arguments.view());
     for (const Submission::Call& call : submission->calls) {
       auto transaction = transactions[position++];
       transaction.setProcedure(engine::number(call.procedure));
@@ -89,23 +102,29 @@ void Batch::build_message(const Header& header) {
 
 void Batch::build_tasks() {
   std::size_t keys = 0;
-  for (const auto& submission : submissions_) keys += submission->keys.size();
+  for (const auto& submission : submissions_) keys += submission->accesses.size();
   const std::size_t count = transactions_.size();
-  char* memory = notes_.extend(count * sizeof(Task) + keys * (sizeof(Access) + sizeof(Step)));
-  accesses_ = carve<Access>(memory, keys);
+  const std::size_t gathered = submissions_.size() == 1 ? 0 : keys;
+  char* memory =
+      notes_.extend(gathered * sizeof(Access) + count * sizeof(Task) + keys * sizeof(Step));
+  accesses_ = carve<Access>(memory, gathered);
   tasks_ = carve<Task>(memory, count);
   steps_ = carve<Step>(memory, keys);
 
   Task* task = tasks_.data();
-  Access* access = accesses_.data();
   std::uint32_t offset = 0;
   for (const auto& submission : submissions_) {
     const std::uint32_t base = offset;
     for (const Submission::Call& call : submission->calls) {
-      *task++ = {offset, base + call.keys_end, Task::State::unprocessed};
+      *task++ = {offset, base + call.keys_end, call.overwrites, call.result_bits,
+                 Task::State::unprocessed};
       offset = base + call.keys_end;
     }
-    for (const Submission::Declared& declared : submission->keys) (access++)->key = declared.key;
+    if (gathered == 0) {
+      accesses_ = submission->accesses.items();
+    } else {
+      std::ranges::copy(submission->accesses.items(), accesses_.data() + base);
+    }
   }
 }
 
@@ -123,12 +142,17 @@ void Batch::route(Layout layout) {
   for (std::size_t worker = 0, begin = 0; worker < layout.cc; begin += sizes[worker++]) {
     ends[worker] = lanes_.emplace_back(steps_.subspan(begin, sizes[worker])).data();
   }
-  for (std::uint32_t task = 0; task < tasks_.size(); ++task) {
-    for (std::uint32_t at = tasks_[task].accesses_begin; at < tasks_[task].accesses_end; ++at) {
+  for (std::uint32_t task = 0, at = 0; task < tasks_.size(); ++task) {
+    for (const std::uint32_t end = tasks_[task].accesses_end; at < end; ++at) {
       Step& step = layout.cc == 1 ? steps_[at] : *ends[layout.owner(accesses_[at].key.shard())]++;
       step = {at, task};
     }
   }
+}
+
+void Batch::reroute(Layout layout) {
+  route(layout);
+  replaced_.clear();
 }
 
 void Batch::pick_lane(std::size_t worker) {
@@ -159,8 +183,12 @@ bool Batch::report_complete(std::size_t shares) {
   return shares != 0 && shares_left_.fetch_sub(shares, std::memory_order_acq_rel) == shares;
 }
 
+bool Batch::has_room_for_surplus(std::size_t result_bytes) {
+  return (surplus_bytes_ += result_bytes) <= max_surplus_result_bytes;
+}
+
 Value Batch::value_of(const Task& task) const {
-  if (task.value_offset == Task::null_value) return {};
+  if (task.value_offset >= Task::dropped_value) return {};
   return *PackedValues::Iterator(outputs_[task.worker].values.view().data() + task.value_offset);
 }
 
@@ -169,6 +197,8 @@ std::size_t Batch::row_bytes_written() const {
   for (const Output& output : outputs_) bytes += output.row_bytes;
   return bytes;
 }
+
+bool Batch::leaves_absent() const { return std::ranges::any_of(outputs_, &Output::leaves_absent); }
 
 void Batch::answer(const std::shared_ptr<Batch>& batch) {
   std::size_t first = 0;
@@ -187,9 +217,11 @@ void Batch::clear() {
   builder_.reset();
   segment_.clear(kept_bytes);
   notes_.clear(kept_bytes);
+  for (Replaced& replaced : replaced_) replaced.versions.clear();
   for (Output& output : outputs_) {
     output.values.clear();
     output.row_bytes = 0;
+    output.leaves_absent = false;
   }
 }
 

@@ -21,7 +21,6 @@
 #include "engine/base/hardware.h"
 #include "engine/base/tuning.h"
 #include "engine/sequencer/submission.h"
-#include "engine/store/version.h"
 #include "engine/store/watermark.h"
 #include "schema/batch.capnp.h"
 
@@ -31,20 +30,15 @@ class FlatMessageBuilder;
 
 namespace bohm::engine {
 
-// One declared key of one transaction.
-struct Access {
-  Key key;
-  Version* before;  // The version that the transaction sees, or null if the key has none.
-  Version* after;   // Its placeholder, or null if the key is only read.
-};
-
 // A transaction, as execution sees it.
 struct Task {
   enum class State : std::uint8_t { unprocessed, executing, complete };
 
   std::uint32_t accesses_begin;
   std::uint32_t accesses_end;
-  State state;  // Only through shared_state().
+  bool overwrites;           // It has declared a blind write.
+  std::uint8_t result_bits;  // As in Submission::Call.
+  State state;               // Only through shared_state().
 
   // Set before it is complete.
   Status status;
@@ -54,6 +48,7 @@ struct Task {
   std::size_t value_offset;  // Of its result or reason, in that worker's output.
 
   static constexpr std::size_t null_value = ~std::size_t{0};
+  static constexpr std::size_t dropped_value = null_value - 1;
 
   [[nodiscard]] std::atomic_ref<State> shared_state() { return std::atomic_ref(state); }
 };
@@ -94,7 +89,17 @@ class Batch {
 
   struct alignas(cache_line_bytes) Output {
     ByteBuffer values;
-    std::size_t row_bytes = 0;  // Written by this worker.
+    std::size_t row_bytes = 0;   // Written by this worker.
+    bool leaves_absent = false;  // One of its tasks does.
+  };
+
+  // What one CC worker's placeholders have replaced: a short cut to collecting them.
+  struct alignas(cache_line_bytes) Replaced {
+    struct Entry {
+      Version* version;
+      TableId table;
+    };
+    Array<Entry> versions;
   };
 
   Batch();
@@ -105,7 +110,7 @@ class Batch {
     submissions_.push_back(std::move(submission));
   }
   void seal(const Header& header, Layout layout, Tuning tuning);
-  void route(Layout layout);  // Again, for a finished batch that other workers are to collect.
+  void reroute(Layout layout);  // For a finished batch that other workers are to collect.
   static void answer(const std::shared_ptr<Batch>& batch);
   void clear();
 
@@ -116,6 +121,7 @@ class Batch {
   [[nodiscard]] BatchNumber number() const { return number_; }
   [[nodiscard]] Timestamp first_ts() const { return Timestamp{message_.getFirstTs()}; }
   [[nodiscard]] Timestamp end_ts() const { return first_ts() + tasks_.size(); }
+  [[nodiscard]] Timestamp last_ts() const { return Timestamp{engine::number(end_ts()) - 1}; }
   [[nodiscard]] schema::Batch::Reader message() const { return message_; }
   [[nodiscard]] Layout layout() const { return layout_; }
   [[nodiscard]] Tuning tuning() const { return tuning_; }
@@ -134,6 +140,7 @@ class Batch {
   // For CC workers. The last to arrive at the barrier gets true, and hands the batch on.
   void pick_lane(std::size_t worker);  // Where the sequencer has not routed the keys.
   [[nodiscard]] std::span<const Step> lane(std::size_t worker) const { return lanes_[worker]; }
+  [[nodiscard]] std::span<Replaced> replaced() { return replaced_; }  // By lane, until rerouted.
   [[nodiscard]] bool arrive_at_barrier();
 
   // What the collectors have left for a later batch.
@@ -149,15 +156,18 @@ class Batch {
   [[nodiscard]] std::size_t share_count() const;
   [[nodiscard]] std::optional<Share> take_share();
   [[nodiscard]] bool report_complete(std::size_t shares);
+  [[nodiscard]] bool has_room_for_surplus(std::size_t result_bytes);
   [[nodiscard]] Output& output(std::size_t worker) { return outputs_[worker]; }
 
   // Once it is executed.
   [[nodiscard]] Value value_of(const Task& task) const;
   [[nodiscard]] std::size_t row_bytes_written() const;
+  [[nodiscard]] bool leaves_absent() const;
 
  private:
   void build_message(const Header& header);
   void build_tasks();
+  void route(Layout layout);
 
   BatchNumber number_{};
   Layout layout_;
@@ -171,18 +181,20 @@ class Batch {
   capnp::List<schema::Batch::Transaction>::Reader transactions_;
   const char* arguments_ = nullptr;
 
-  ByteBuffer notes_;  // Holds the tasks, the accesses and the lanes.
+  ByteBuffer notes_;  // The tasks and the lanes, and the accesses if they had to be gathered.
   std::span<Task> tasks_;
   std::span<Access> accesses_;
   std::span<Step> steps_;
   std::vector<std::span<Step>> lanes_;
   std::vector<std::vector<Step>> picked_lanes_;
+  std::vector<Replaced> replaced_;
   std::vector<Output> outputs_;
   std::size_t share_tasks_ = 1;
 
   alignas(cache_line_bytes) std::atomic<std::size_t> cc_workers_left_{0};
   std::atomic<std::size_t> shares_taken_{0};
   std::atomic<std::size_t> shares_left_{0};
+  std::atomic<std::size_t> surplus_bytes_{0};
 };
 
 }  // namespace bohm::engine

@@ -1,15 +1,16 @@
 // How much goes into one batch.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 
 namespace bohm::engine {
 
-// Besides the limit on transactions, a batch is kept to what the caches hold: the versions that it
-// collects are then still cached when the next batch fills them again.
+// Besides the limit on transactions, a batch is limited in the rows that it writes, since the
+// batches in flight hold all of those in memory.
 //
-// Writer:  the sequencer, from what each batch turned out to touch.
+// Writer:  the sequencer, from what each batch turned out to write.
 // Readers: every Admission. Relaxed, since a stale figure only moves a batch boundary.
 class BatchLimits {
  public:
@@ -19,20 +20,20 @@ class BatchLimits {
   [[nodiscard]] std::size_t keys() const { return keys_.load(std::memory_order_relaxed); }
   static constexpr std::size_t argument_bytes = 512U << 10U;
 
-  // A batch with `keys` has written `row_bytes`.
+  // A batch with `keys` has written `row_bytes` of long rows.
   void observe(std::size_t keys, std::size_t row_bytes) {
     if (keys < least_keys) return;
-    const std::size_t fitting = cached_bytes / (bytes_per_key + row_bytes / keys);
-    keys_.store(fitting < least_keys ? least_keys : fitting, std::memory_order_relaxed);
+    const std::size_t fitting = max_row_bytes / (1 + row_bytes / keys);
+    keys_.store(std::clamp(fitting, least_keys, most_keys), std::memory_order_relaxed);
   }
 
  private:
-  static constexpr std::size_t cached_bytes = 1U << 20U;
-  static constexpr std::size_t bytes_per_key = 128;  // Its slot, its access and a version header.
+  static constexpr std::size_t max_row_bytes = 8U << 20U;
   static constexpr std::size_t least_keys = 64;
+  static constexpr std::size_t most_keys = 20000;
 
   std::size_t max_transactions_;
-  std::atomic<std::size_t> keys_{cached_bytes / bytes_per_key};
+  std::atomic<std::size_t> keys_{most_keys};
 };
 
 }  // namespace bohm::engine

@@ -60,7 +60,7 @@ std::shared_ptr<Batch> Sequencer::seal(std::shared_ptr<Batch> batch) {
   next_.number = next(next_.number);
   next_.first_ts = batch->end_ts();
 
-  watermark_.read_horizon(batch->horizon);
+  watermark_.announce(batch->last_ts(), batch->horizon);
   snapshots_ended_ = batch->horizon.snapshots_ended;
   batch->to_collect.swap(uncollected_);
   for (const InFlight& earlier : in_flight_) {
@@ -83,7 +83,7 @@ void Sequencer::finish(BatchNumber batch) {
 
 void Sequencer::retire(std::shared_ptr<Batch> batch) {
   // The watermark moves first: a snapshot opened after an answer must include that call.
-  watermark_.advance(batch->number(), Timestamp{number(batch->end_ts()) - 1});
+  watermark_.advance(batch->number(), batch->last_ts());
   Batch::answer(batch);
 
   limits_.observe(batch->accesses().size(), batch->row_bytes_written());
@@ -96,7 +96,7 @@ void Sequencer::retire(std::shared_ptr<Batch> batch) {
 void Sequencer::change_layout(Layout layout) {
   BOHM_CHECK(drained());
   layout_ = layout;
-  for (const auto& batch : uncollected_) batch->route(layout);
+  for (const auto& batch : uncollected_) batch->reroute(layout);
 }
 
 }  // namespace bohm::engine

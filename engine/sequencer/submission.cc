@@ -7,7 +7,7 @@ namespace bohm::engine {
 void Submission::clear() {
   calls.clear();
   arguments.clear();
-  keys.clear();
+  accesses.clear();
   wide_keys.release();
   refusals.clear();
   load = 0;
@@ -25,7 +25,12 @@ Outcome Answers::next() {
   const ProcedureId procedure = submission_->calls[calls_].procedure;
   const std::size_t position = first_ + calls_++;
   const Task& task = batch_->tasks()[position];
-  return {task.status, task.code, procedure, batch_->first_ts() + position, batch_->value_of(task)};
+  return {task.status,
+          task.code,
+          procedure,
+          batch_->first_ts() + position,
+          batch_->value_of(task),
+          task.value_offset == Task::dropped_value};
 }
 
 }  // namespace bohm::engine

@@ -10,7 +10,7 @@
 #include "engine/base/bytes.h"
 #include "engine/base/ids.h"
 #include "engine/base/outcome.h"
-#include "engine/store/key.h"
+#include "engine/store/access.h"
 #include "engine/value/value.h"
 
 namespace bohm::engine {
@@ -24,10 +24,8 @@ struct Submission {
     ProcedureId procedure;
     std::uint32_t arguments_end;
     std::uint32_t keys_end;
-  };
-
-  struct Declared {
-    Key key;
+    bool overwrites;
+    std::uint8_t result_bits = 32;  // Its result is expected to be under 2 to this power in size.
   };
 
   // A call that is never sequenced. It travels with the others to be answered in its turn.
@@ -39,7 +37,7 @@ struct Submission {
 
   std::vector<Call> calls;
   ByteBuffer arguments;
-  std::vector<Declared> keys;  // Those of one call are distinct.
+  Array<Access> accesses;  // Only their keys are set. Those of one call are distinct.
   std::pmr::monotonic_buffer_resource wide_keys;
   std::vector<Refusal> refusals;
 
@@ -55,9 +53,10 @@ struct Submission {
 struct Outcome {
   Status status;
   Code code;
-  ProcedureId procedure;  // Of a call that was sequenced.
-  Timestamp ts;           // Zero for one that was not.
-  Value value;            // The result if it was committed, else the reason.
+  ProcedureId procedure;       // Of a call that was sequenced.
+  Timestamp ts;                // Zero for one that was not.
+  Value value;                 // The result if it was committed, else the reason.
+  bool value_dropped = false;  // The result could not be kept: see Admission::expect_result().
 };
 
 // The outcomes of a submission's calls, in order. It keeps their batch, and may go to any thread.

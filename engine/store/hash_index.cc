@@ -11,20 +11,30 @@ constexpr std::size_t least_slots = 8;
 
 }  // namespace
 
-alignas(cache_line_bytes) HashIndex::Slot HashIndex::no_slots{};
+alignas(cache_line_bytes) std::array<HashIndex::Slot, HashIndex::line_slots> HashIndex::no_slots{};
+
+std::pair<HashIndex::Slot*, Version*> HashIndex::probe(const Key& key) const {
+  const std::span<Slot> all = slots();
+  for (std::size_t at = home(key.hash);; ++at) {
+    Slot& slot = all[at & (all.size() - 1)];
+    Version* const head = slot.head.load(std::memory_order_acquire);  // Guards `word`.
+    if (head == nullptr || (is_live(head) && holds(slot, key))) return {&slot, head};
+  }
+}
 
 void HashIndex::insert(Slot* slot, const Key& key, Version* version, Writer& writer) {
-  if (4 * (used_ + 1) > 3 * slots().size()) {
+  if (used_ == 0 || 4 * (used_ + 1) > 3 * slots().size()) {
     rebuild(key, writer);
     slot = probe(key).first;
   }
-  slot->word = key.word;
+  std::uint64_t stored = key.word;
   if (key.wide) {
     char* const copy = writer.heap.allocate(size_class(key.wide_key().total_bytes()));
-    slot->word = key.moved_to(copy).word;
-    BOHM_CHECK(slot->word >> address_bits == 0);
-    slot->word |= tag(key.hash) << address_bits;
+    stored = key.moved_to(copy).word;
+    BOHM_CHECK(stored >> address_bits == 0);
+    stored |= tag(key.hash) << address_bits;
   }
+  slot->word = stored;
   slot->head.store(version, std::memory_order_release);  // Publishes the key and the version.
   ++live_;
   ++used_;
@@ -54,7 +64,7 @@ void HashIndex::rebuild(const Key& key, Writer& writer) {
   for (const Slot& slot : old) {
     Version* const head = slot.head.load(std::memory_order_relaxed);
     if (!is_live(head)) continue;
-    std::size_t at = (key.wide ? wide_key(slot).hash : hash_narrow(slot.word)) & (size - 1);
+    std::size_t at = home(key.wide ? wide_key(slot).hash : hash_narrow(slot.word)) & (size - 1);
     while (fresh[at].head.load(std::memory_order_relaxed) != nullptr) at = (at + 1) & (size - 1);
     fresh[at].word = slot.word;
     fresh[at].head.store(head, std::memory_order_relaxed);
@@ -63,7 +73,7 @@ void HashIndex::rebuild(const Key& key, Writer& writer) {
   array_.store(std::bit_cast<std::uintptr_t>(fresh) + std::countr_zero(size),
                std::memory_order_release);
   used_ = live_;
-  if (old.data() != &no_slots) {
+  if (old.data() != no_slots.data()) {
     writer.garbage[number(key.shard())].retired.push_back(
         {Retired::What::slots, key.table, old.data(), old.size_bytes(), writer.batch});
   }

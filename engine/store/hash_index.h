@@ -1,4 +1,5 @@
-// Maps the keys of one shard of one table to their newest versions, by linear probing.
+// Maps the keys of one shard of one table to their newest versions, by linear probing. A
+// probe starts at the beginning of a cache line, so nearly every key is found in that one line.
 //
 // Writer:  the CC worker that owns the shard. Ownership moves only between batches.
 // Readers: any thread, with no latch and no write to shared memory.
@@ -11,6 +12,7 @@
 // which belongs to a later batch than its own.
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <bit>
 #include <cstdint>
@@ -52,10 +54,9 @@ class alignas(cache_line_bytes) HashIndex {
     }
   }
 
-  void prefetch_slot(const Key& key) const {
-    const std::span<Slot> all = slots();
-    prefetch(&all[key.hash & (all.size() - 1)]);
-  }
+  // Where the search for a key starts, until the index is next rebuilt.
+  class Line;
+  [[nodiscard]] Line line(const Key& key) const;
 
   // For the writer. Makes `version` the key's newest, and returns the one that was, or null.
   Version* push(const Key& key, Version* version, Writer& writer) {
@@ -79,9 +80,11 @@ class alignas(cache_line_bytes) HashIndex {
     std::atomic<Version*> head;  // Null while the slot is vacant.
   };
 
+  static constexpr std::size_t line_slots = cache_line_bytes / sizeof(Slot);
   static constexpr unsigned address_bits = 48;
   static constexpr std::uintptr_t removed = 1;
 
+  [[nodiscard]] static std::size_t home(std::uint32_t hash) { return hash * line_slots; }
   [[nodiscard]] static bool is_live(const Version* head) {
     return std::bit_cast<std::uintptr_t>(head) > removed;
   }
@@ -105,25 +108,47 @@ class alignas(cache_line_bytes) HashIndex {
   }
 
   // The key's slot and head, or the vacant slot where it would go and null.
-  [[nodiscard]] std::pair<Slot*, Version*> probe(const Key& key) const {
-    const std::span<Slot> all = slots();
-    for (std::size_t at = key.hash;; ++at) {
-      Slot& slot = all[at & (all.size() - 1)];
-      Version* const head = slot.head.load(std::memory_order_acquire);  // Guards `word`.
-      if (head == nullptr || (is_live(head) && holds(slot, key))) return {&slot, head};
-    }
-  }
+  [[nodiscard]] std::pair<Slot*, Version*> probe(const Key& key) const;
 
   void insert(Slot* slot, const Key& key, Version* version, Writer& writer);
   void rebuild(const Key& key, Writer& writer);
 
-  // The one slot of every empty index. It stays vacant.
-  alignas(cache_line_bytes) static Slot no_slots;
+  // The one line of every empty index. It stays vacant.
+  alignas(cache_line_bytes) static std::array<Slot, line_slots> no_slots;
 
   // The array's address plus the logarithm of its size, so that one load gives both.
-  std::atomic<std::uintptr_t> array_{std::bit_cast<std::uintptr_t>(&no_slots)};
+  std::atomic<std::uintptr_t> array_{std::bit_cast<std::uintptr_t>(&no_slots) +
+                                     std::countr_zero(line_slots)};
   std::size_t live_ = 0;
   std::size_t used_ = 0;  // Live and removed.
 };
+
+// The writer's way to a key that is already there, in a few instructions and with no branch that
+// depends on which slot has it.
+class HashIndex::Line {
+ public:
+  Line() = default;
+  explicit Line(Slot* slots) : slots_(slots) {}
+
+  void prefetch_first() const { prefetch(slots_); }
+  void prefetch_next() const { prefetch(slots_ + line_slots); }
+
+  // The link to the key's newest version. Null if the key is wide, is not there or lies further on.
+  [[nodiscard]] std::atomic<Version*>* find(const Key& key) const {
+    const auto has = [&](std::size_t at) { return slots_[at].word == key.word ? at : 0; };
+    Slot& slot = slots_[has(1) | has(2) | has(3)];
+    const bool found =
+        slot.word == key.word && is_live(slot.head.load(std::memory_order_relaxed)) && !key.wide;
+    return found ? &slot.head : nullptr;
+  }
+
+ private:
+  Slot* slots_ = nullptr;
+};
+
+inline HashIndex::Line HashIndex::line(const Key& key) const {
+  const std::span<Slot> all = slots();
+  return Line(&all[home(key.hash) & (all.size() - 1)]);
+}
 
 }  // namespace bohm::engine

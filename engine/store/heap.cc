@@ -17,6 +17,7 @@ namespace {
 constexpr std::size_t huge_page_bytes = 2U << 20U;
 constexpr std::size_t mapping_bytes = 64U << 20U;
 constexpr std::size_t refill_bytes = 64U << 10U;
+constexpr std::size_t max_stock_bytes = 512U << 10U;
 constexpr std::size_t least_released_bytes = 64U << 10U;
 
 std::size_t page_bytes() { return static_cast<std::size_t>(sysconf(_SC_PAGESIZE)); }
@@ -109,10 +110,10 @@ void HeapCache::free(char* block, SizeClass size) {
   ASAN_POISON_MEMORY_REGION(block, class_bytes(size));
   std::vector<char*>& stock = stock_[number(size)];
   stock.push_back(block);
-  if (stock.size() * class_bytes(size) > 2 * refill_bytes && stock.size() > 1) {
-    const std::size_t kept = refill_count(size);
-    heap_.give(size, std::span(stock).subspan(kept));
-    stock.resize(kept);
+  if (stock.size() * class_bytes(size) > max_stock_bytes && stock.size() > 1) {
+    const auto colder = std::span(stock).first(stock.size() / 2);
+    heap_.give(size, colder);
+    stock.erase(stock.begin(), stock.begin() + std::ssize(colder));
   }
 }
 

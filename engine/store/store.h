@@ -20,7 +20,11 @@ class Store {
   [[nodiscard]] HashIndex& index(TableId table, ShardId shard) {
     return indexes_[number(table) * shard_count + number(shard)];
   }
-  [[nodiscard]] HashIndex& index(const Key& key) { return index(key.table, key.shard()); }
+  [[nodiscard]] HashIndex& index(const Key& key) { return indexes_[index_number(key)]; }
+  [[nodiscard]] std::span<HashIndex> indexes() { return indexes_; }
+  [[nodiscard]] static std::size_t index_number(const Key& key) {
+    return number(key.table) * shard_count + number(key.shard());
+  }
 
   // The size of each of a table's versions, and of the room for a row behind the header.
   [[nodiscard]] SizeClass version_class(TableId table) const {
@@ -39,12 +43,13 @@ class Store {
     versions_.fetch_add(change, std::memory_order_relaxed);
   }
 
-  // Of all rows that were ever written. It is only a guide to the size of results, so it is
-  // relaxed.
+  // Of all rows that were ever written. Relaxed: they only guide estimates and prefetching.
   [[nodiscard]] std::size_t largest_row_bytes() const {
     return largest_row_bytes_.load(std::memory_order_relaxed);
   }
-  void note_row(std::size_t bytes) {
+  [[nodiscard]] bool has_bodies() const { return has_bodies_.load(std::memory_order_relaxed); }
+  void note_row(TableId table, std::size_t bytes) {
+    if (bytes > room_bytes(table) && !has_bodies()) has_bodies_ = true;
     for (std::size_t known = largest_row_bytes(); known < bytes;) {
       if (largest_row_bytes_.compare_exchange_weak(known, bytes, std::memory_order_relaxed)) break;
     }
@@ -54,6 +59,7 @@ class Store {
   std::vector<HashIndex> indexes_;
   std::vector<std::size_t> room_bytes_;
   std::atomic<std::size_t> largest_row_bytes_{0};
+  std::atomic<bool> has_bodies_{false};
   alignas(cache_line_bytes) Heap heap_;
   std::array<Garbage, shard_count> garbage_;
   Watermark watermark_;

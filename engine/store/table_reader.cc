@@ -5,6 +5,7 @@ namespace bohm::engine {
 Row TableReader::next() {
   while (handed_out_ == found_.size()) {
     if (shards_read_ == shard_count) return {};
+    if (shards_read_ == 0) pin_.await();
     read_shard(static_cast<ShardId>(shards_read_++));
   }
   const Found& row = found_[handed_out_++];

@@ -13,7 +13,7 @@ namespace bohm::engine {
 // row, and 16 bytes for each row of one shard.
 class TableReader {
  public:
-  // The snapshot has every call that has been answered.
+  // The snapshot has every call that has been sequenced, and the first next() waits for those.
   TableReader(Store& store, const Table& table)
       : store_(store), table_(table), pin_(store.watermark()) {}
 

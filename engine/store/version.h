@@ -56,6 +56,17 @@ class Version {
     return has_body() ? body() : room();
   }
 
+  // Takes the row of a version of the same table, if both have it inline and that takes a few
+  // instructions. Returns where it is, or null.
+  [[nodiscard]] char* copy_short_row(const Version& from) {
+    const std::uint32_t bytes = from.size_;
+    if (has_body() || from.has_body() || bytes > 24) return nullptr;
+    size_ = bytes;
+    std::memcpy(room(), from.room(), 8);  // The room is 8, 24 or more bytes.
+    if (bytes > 8) std::memcpy(room() + 8, from.room() + 8, 16);
+    return room();
+  }
+
   void drop_body(HeapCache& heap) {
     if (has_body()) heap.free(body(), std::exchange(body_class_, SizeClass::none));
   }

@@ -4,7 +4,12 @@ namespace bohm::engine {
 
 Watermark::Pin::Pin(Watermark& watermark) : watermark_(watermark) {
   const std::lock_guard lock(watermark_.mutex_);
-  place_ = watermark_.pins_.insert(watermark_.ts_);
+  place_ = watermark_.pins_.insert(watermark_.sequenced_);
+}
+
+void Watermark::Pin::await() const {
+  std::unique_lock lock(watermark_.mutex_);
+  watermark_.advanced_.wait(lock, [&] { return watermark_.ts_ >= ts(); });
 }
 
 Watermark::Pin::~Pin() {
@@ -27,10 +32,12 @@ void Watermark::advance(BatchNumber batch, Timestamp ts) {
   const std::lock_guard lock(mutex_);
   batch_ = batch;
   ts_ = ts;
+  if (!pins_.empty()) advanced_.notify_all();
 }
 
-void Watermark::read_horizon(Horizon& horizon) const {
+void Watermark::announce(Timestamp ts, Horizon& horizon) {
   const std::lock_guard lock(mutex_);
+  sequenced_ = ts;
   horizon.executed = ts_;
   horizon.unreachable = guards_.empty() ? batch_ : *guards_.begin();
   horizon.pins.assign(pins_.begin(), pins_.end());

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <algorithm>
+#include <condition_variable>
 #include <cstdint>
 #include <mutex>
 #include <set>
@@ -34,12 +35,16 @@ class Watermark {
   // Keeps the versions that are visible at one timestamp, and no others, for as long as it lasts.
   class Pin {
    public:
-    explicit Pin(Watermark& watermark);  // At the last executed transaction.
+    // At the last transaction that has been sequenced, so that every later batch knows of it.
+    explicit Pin(Watermark& watermark);
     Pin(const Pin&) = delete;
     Pin& operator=(const Pin&) = delete;
     ~Pin();
 
     [[nodiscard]] Timestamp ts() const { return *place_; }
+
+    // Waits until that transaction is executed. Nothing may be read before.
+    void await() const;
 
    private:
     Watermark& watermark_;
@@ -63,14 +68,18 @@ class Watermark {
   // Every batch up to `batch`, whose last transaction is `ts`, has been executed.
   void advance(BatchNumber batch, Timestamp ts);
 
-  void read_horizon(Horizon& horizon) const;
+  // A batch whose last transaction is `ts` is about to go to the workers, with this horizon.
+  void announce(Timestamp ts, Horizon& horizon);
+
   [[nodiscard]] Timestamp executed() const;
   [[nodiscard]] std::uint64_t snapshots_ended() const;
 
  private:
   mutable std::mutex mutex_;
+  std::condition_variable advanced_;
   BatchNumber batch_{};
   Timestamp ts_{};
+  Timestamp sequenced_{};
   std::multiset<Timestamp> pins_;
   std::multiset<BatchNumber> guards_;
   std::uint64_t snapshots_ended_ = 0;

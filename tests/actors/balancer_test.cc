@@ -23,6 +23,7 @@ struct Costs {
   double execution;
   double sequencer = 0.02;
   double offered_per_us = 1e9;
+  double wasted_by_each = 0;  // What each execution worker past the 26th costs the others.
 };
 
 // It shares no formula with the policy. Here a core is split evenly among its threads, so that a
@@ -43,7 +44,8 @@ class Machine {
                                 {},
                                 done * costs.sequencer * noise(),
                                 done * costs.cc * noise(),
-                                done * costs.execution * noise()};
+                                done * costs.execution * noise(),
+                                static_cast<std::uint64_t>(1e6 * done.count())};
       if (const auto layout = balancer_.advise(usage, layout_)) {
         layout_ = *layout;
         ++moves;
@@ -84,7 +86,8 @@ class Machine {
     for (std::size_t at = 0; at < layout.execution; ++at) {
       execution_cores += 1 / threads.at(stages_.execution.cores[at]);
     }
-    return std::min(rate, execution_cores / costs.execution);
+    const auto crowd = static_cast<double>(std::max<std::size_t>(layout.execution, 26) - 26);
+    return std::min(rate, execution_cores / costs.execution / (1 + crowd * costs.wasted_by_each));
   }
 
   double noise() { return std::uniform_real_distribution(0.85, 1.15)(random_); }
@@ -112,8 +115,16 @@ TEST_CASE("it moves nothing while the clients are the limit, or for a short burs
   CHECK(machine.run({.cc = 1, .execution = 20, .offered_per_us = 0.1}, Seconds(10)) == 0);
   machine.run({4, 8}, Seconds(5));
   for (int burst = 0; burst < 10; ++burst) {
-    CHECK(machine.run({1, 20}, Seconds(0.25)) + machine.run({4, 8}, Seconds(2)) == 0);
+    CHECK(machine.run({1, 20}, Seconds(0.15)) + machine.run({4, 8}, Seconds(2)) == 0);
   }
+}
+
+TEST_CASE("a move that does not pay is taken back, and tried ever more rarely") {
+  Machine machine;
+  const Costs contended{.cc = 1, .execution = 20, .wasted_by_each = 0.2};
+  CHECK(machine.run(contended, Seconds(3)) == 2);
+  CHECK(machine.share_of_best(contended) >= 0.9);
+  CHECK(machine.run(contended, Seconds(600)) <= 12);
 }
 
 TEST_CASE("on two real cores, heavy procedures get a second execution worker") {

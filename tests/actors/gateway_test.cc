@@ -9,6 +9,7 @@
 
 #include "actors/gateway/descriptor.h"
 #include "actors/server.h"
+#include "engine/base/limits.h"
 #include "schema/frame.h"
 #include "schema/wire.capnp.h"
 #include "tests/support/database.h"
@@ -123,6 +124,11 @@ class Served {
       ++runs;
       tx.result().add(std::string(args[0].as_int64(), 't'));
     });
+    const auto slow_keys = [&](engine::Keys&, Values args) {
+      ++runs;
+      std::this_thread::sleep_for(args[0].as_int64() * 10ms);
+    };
+    define(application_, "ponder", 1, slow_keys, [](Transaction&, Values) {});
     define(
         application_, "fill", 1,
         [&](engine::Keys& k, Values args) {
@@ -253,6 +259,35 @@ TEST_CASE_FIXTURE(Served, "a client that does not read is held back, and loses n
   for (int count = 0; count < 200; ++count) REQUIRE(other.ask(calls("text", 1)) == "committed");
   CHECK(runs < 200 + 300);
   CHECK(slow.timestamps().size() == 600);
+}
+
+TEST_CASE_FIXTURE(Served, "results that leap in size are bounded, and none is answered wrongly") {
+  Peer peer(start());
+  CHECK(peer.ask(calls("text", 1)) == "committed");
+  peer.send(calls("text", 2000000, 100));
+  std::size_t answered = 0;
+  for (auto response = peer.receive(); response; response = peer.receive()) {
+    REQUIRE(response->getMore());
+    for (const auto outcome : response->getOutcomes()) {
+      REQUIRE(outcome.getResult().getString().size() == 2000000);
+      ++answered;
+    }
+  }
+  CHECK(answered <= engine::max_surplus_result_bytes / 2000000);
+  check_recovered();
+
+  Peer again(*server);  // Now that it is known what to expect, the calls are let in slowly.
+  again.send(calls("text", 2000000, 100));
+  CHECK(again.timestamps().size() == 100);
+}
+
+TEST_CASE_FIXTURE(Served, "calls whose keys are slow to find do not shut other clients out") {
+  Peer slow(start());
+  CHECK(slow.ask(calls("ponder", 0)) == "committed");
+  slow.send(calls("ponder", 1, 90));
+  REQUIRE(eventually([&] { return runs > 1; }));
+  CHECK(Peer(*server).ask(status()) == "status");
+  CHECK(runs < 91);
 }
 
 TEST_CASE_FIXTURE(Served, "a client that stalls is closed, and one that is only idle is not") {

@@ -54,7 +54,7 @@ TEST_CASE_FIXTURE(Served, "an argument that does not fit is refused, never bent"
        {"add 1 1.5", "add 1 9223372036854775808", "add 1 1x", "add 1 ''", "add 1", "add 1 2 3",
         "typed yes 1 1 a", "typed true 1 nan a", "typed true 1 1 $'\\xff'", "echo '{\"a\": 1'",
         "echo 9223372036854775808", "echo 123456789012345678901234567890", "get accounts x",
-        "get accounts 1 2", "get samples '*' 1"}) {
+        "get accounts 1 2", "get samples '*' 1", R"(put accounts '{"id": 0.99999999999999999}')"}) {
     CAPTURE(words);
     const Result result = run("bohm call " + words);
     CHECK(result.code == 1);

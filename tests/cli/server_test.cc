@@ -107,7 +107,7 @@ TEST_CASE_FIXTURE(Served, "status shows the position, the balancing and how busy
   CHECK(result_of("add 1 1") == "1");
   const std::string json = output("bohm status --json");
   CHECK(json.starts_with(R"({"ts":1,"role":"single","versions":1,)"));
-  CHECK_CONTAINS(json, R"("balance":"manual")");
+  CHECK_CONTAINS(json, R"("balance":"auto")");
   CHECK(output("bohm status | grep -E '^[a-z]+ +[0-9]+ +[0-9]+%' | cut -d ' ' -f 1 | xargs") ==
         "gateway sequencer cc execution");
   CHECK(output("bohm scale --auto").starts_with("balance      auto\n"));

@@ -72,7 +72,7 @@ TEST_CASE("a topology that sets nothing is valid, and gives the defaults") {
     CHECK(topology.listen.to_string() == "127.0.0.1:7411");
     CHECK(topology.application.empty());
     CHECK(topology.stages.cc.cores == default_stages(usable_cores()).cc.cores);
-    CHECK(topology.stages.balance == Balance::manual);
+    CHECK(topology.stages.balance == Balance::automatic);
     CHECK(topology.max_batch_transactions == 2000);
   }
 }
@@ -106,6 +106,7 @@ batch: {{max_transactions: 50000}}
 TEST_CASE("a stage that names no cores keeps the default ones") {
   const Stage stage = parse("stages: {execution: {threads: 9}}").stages.execution;
   CHECK(stage.threads == 9);
+  CHECK(parse("stages: {execution: {threads: 9}}").stages.balance == Balance::manual);
   CHECK(stage.cores == default_stages(usable_cores()).execution.cores);
 }
 

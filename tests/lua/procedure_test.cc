@@ -125,6 +125,7 @@ TEST_CASE("a mistake fails the call at its line, and pcall does not hide a misus
       {"pcall(tx.get, tx, 'accounts', 'x')", "takes int64"},
       {"tx.get('accounts', 1)", "with a colon"},
       {"tx:delet(tx:reject('no'), 1)", "did you mean 'delete'?"},
+      {"local r = tx('get', 'accounts', 1) return 1", "attempt to call"},
       {"tx:reject()", "takes a reason"},
       {"tx:random(1.5, 2)", "takes int64"},
       {"return tostrng(1)", "did you mean 'tostring'?"},
@@ -150,6 +151,9 @@ TEST_CASE("a mistake fails the call at its line, and pcall does not hide a misus
   CHECK(Harness("procedure 'p' { keys = function(k)\nk:write('accounts', 'x') end,\n"
                 "run = function() end }")
             .call("p") == Contains("procedure_error: test.lua:2: column 'id'"));
+  CHECK(Harness("procedure 'p' { keys = function(k) k('write', 'accounts', 1) end,\n"
+                "run = function() end }")
+            .call("p") == Contains("attempt to call"));
 }
 
 }  // namespace

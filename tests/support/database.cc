@@ -10,6 +10,7 @@ config::Topology topology(std::size_t cc, std::size_t execution, std::size_t bat
   made.listen = schema::Address::parse("127.0.0.1:0");
   made.stages.cc.threads = cc;
   made.stages.execution.threads = execution;
+  made.stages.balance = config::Balance::manual;
   made.max_batch_transactions = batch_transactions;
   return made;
 }
