@@ -14,7 +14,7 @@ void Collector::collect(Batch& executed, std::size_t lane) {
   }
 }
 
-void Collector::collect_with_care(const Batch& executed, std::size_t lane) {
+void Collector::collect_with_care(Batch& executed, std::size_t lane) {
   constexpr std::size_t lookahead = 16;
   const std::span<const Step> steps = executed.lane(lane);
   const Access* const accesses = executed.accesses().data();

@@ -34,7 +34,7 @@ class Collector {
   void sweep(Garbage& garbage, std::size_t& budget);
 
  private:
-  void collect_with_care(const Batch& executed, std::size_t lane);  // Of pins and deleted keys.
+  void collect_with_care(Batch& executed, std::size_t lane);  // Of pins and deleted keys.
   void hold_or_unlink(const Access& access, Timestamp replaced_at);
   void release(const Held& held);
   void remove_if_gone(const Key& key);

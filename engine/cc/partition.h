@@ -19,9 +19,11 @@ class Partition {
 
  private:
   void collect_garbage(Batch& batch, HashIndex::Writer& writer);
-  void insert_placeholders(Batch& batch, HashIndex::Writer& writer);
+  template <class Lane>
+  void insert_placeholders(Batch& batch, Lane lane, HashIndex::Writer& writer);
 
-  void insert_chunk(Batch& batch, std::span<const Step> steps);
+  template <class Lane>
+  void insert_chunk(Batch& batch, Lane lane, std::size_t begin, std::size_t end);
   void insert_deferred(Batch& batch, HashIndex::Writer& writer);
   [[nodiscard]] Version* make_placeholder(const Access& access, Timestamp ts);
 

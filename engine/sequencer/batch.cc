@@ -34,12 +34,7 @@ void Batch::seal(const Header& header, Layout layout, Tuning tuning) {
   tuning_ = tuning;
   build_message(header);
   build_tasks();
-  if (tuning.route) {
-    route(layout);
-  } else {
-    lanes_.resize(layout.cc);
-    picked_lanes_.resize(layout.cc);
-  }
+  route(layout);
 
   outputs_.resize(layout.execution);
   replaced_.resize(layout.cc);
@@ -131,11 +126,12 @@ void Batch::build_tasks() {
 // A counting sort by owner. It is stable, so each lane is in the order of the timestamps.
 void Batch::route(Layout layout) {
   layout_ = layout;
-  std::array<std::size_t, max_stage_threads> sizes{accesses_.size()};
-  if (layout.cc > 1) {
-    sizes[0] = 0;
-    for (const Access& access : accesses_) ++sizes[layout.owner(access.key.shard())];
+  if (!is_routed()) {
+    picked_lanes_.resize(layout.cc);
+    return;
   }
+  std::array<std::size_t, max_stage_threads> sizes{};
+  for (const Access& access : accesses_) ++sizes[layout.owner(access.key.shard())];
 
   lanes_.clear();
   std::array<Step*, max_stage_threads> ends{};
@@ -144,8 +140,7 @@ void Batch::route(Layout layout) {
   }
   for (std::uint32_t task = 0, at = 0; task < tasks_.size(); ++task) {
     for (const std::uint32_t end = tasks_[task].accesses_end; at < end; ++at) {
-      Step& step = layout.cc == 1 ? steps_[at] : *ends[layout.owner(accesses_[at].key.shard())]++;
-      step = {at, task};
+      *ends[layout.owner(accesses_[at].key.shard())]++ = {at, task};
     }
   }
 }
@@ -155,7 +150,8 @@ void Batch::reroute(Layout layout) {
   replaced_.clear();
 }
 
-void Batch::pick_lane(std::size_t worker) {
+std::span<const Step> Batch::lane(std::size_t worker) {
+  if (is_routed()) return lanes_[worker];
   std::vector<Step> picked = std::move(picked_lanes_[worker]);  // Off the line that workers share.
   picked.clear();
   for (std::uint32_t task = 0; task < tasks_.size(); ++task) {
@@ -163,7 +159,7 @@ void Batch::pick_lane(std::size_t worker) {
       if (layout_.owner(accesses_[at].key.shard()) == worker) picked.push_back({at, task});
     }
   }
-  lanes_[worker] = picked_lanes_[worker] = std::move(picked);
+  return picked_lanes_[worker] = std::move(picked);
 }
 
 // Acquire and release, here and in report_complete(): the last one passes on what all have written.

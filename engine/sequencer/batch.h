@@ -138,8 +138,7 @@ class Batch {
   }
 
   // For CC workers. The last to arrive at the barrier gets true, and hands the batch on.
-  void pick_lane(std::size_t worker);  // Where the sequencer has not routed the keys.
-  [[nodiscard]] std::span<const Step> lane(std::size_t worker) const { return lanes_[worker]; }
+  [[nodiscard]] std::span<const Step> lane(std::size_t worker);  // Found now, unless it was routed.
   [[nodiscard]] std::span<Replaced> replaced() { return replaced_; }  // By lane, until rerouted.
   [[nodiscard]] bool arrive_at_barrier();
 
@@ -168,6 +167,7 @@ class Batch {
   void build_message(const Header& header);
   void build_tasks();
   void route(Layout layout);
+  [[nodiscard]] bool is_routed() const { return tuning_.route && layout_.cc > 1; }
 
   BatchNumber number_{};
   Layout layout_;
