@@ -12,6 +12,6 @@ set(other_sources
 set_source_files_properties(${other_sources} PROPERTIES UNITY_GROUP rest)
 
 add_library(bohm_actors ${caf_sources} ${other_sources})
-set_target_properties(bohm_actors PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_target_properties(bohm_actors PROPERTIES UNITY_BUILD_MODE GROUP)
 target_link_libraries(bohm_actors PUBLIC bohm_config bohm_engine Threads::Threads
                                   PRIVATE ${caf_core} spdlog::spdlog)

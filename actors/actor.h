@@ -2,6 +2,7 @@
 // while its mailbox is empty.
 #pragma once
 
+#include <atomic>
 #include <caf/actor_system.hpp>
 #include <caf/typed_event_based_actor.hpp>
 #include <exception>
@@ -23,6 +24,7 @@ struct Shared {
   Monitor monitor;
   engine::Store store;
   engine::BatchLimits limits;
+  std::atomic<int> execution_backlog = 0;  // Batches that are laid out and not yet executed.
 };
 
 template <class ActorHandle>

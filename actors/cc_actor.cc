@@ -22,6 +22,7 @@ class CcActor final : public WorkerActor<CcHandle, engine::Partition> {
   // Wakes no more execution workers than the batch has work for.
   void hand_on(const LayOut& message) {
     const std::size_t wanted = std::min(message.batch->share_count(), message.executors->size());
+    ++shared().execution_backlog;
     if (wanted == 0) tell_sequencer(Executed{message.batch->number()});
     for (std::size_t worker = 0; worker < wanted; ++worker) {
       send((*message.executors)[worker], Execute{message.batch});

@@ -87,6 +87,27 @@ void Monitor::set_stages(std::size_t cc, std::size_t execution, config::Balance 
   balance_ = balance;
 }
 
+void Monitor::step_aside(Role role) const {
+  cpu_set_t taken{};
+  {
+    const std::lock_guard lock(mutex_);
+    const config::Stage& layout = stages_.at(static_cast<std::size_t>(role)).layout;
+    for (std::size_t at = 0; at < std::min(layout.threads, layout.cores.size()); ++at) {
+      CPU_SET(layout.cores[at], &taken);
+    }
+  }
+  cpu_set_t allowed{};
+  if (!CPU_ISSET(sched_getcpu(), &taken) || sched_getaffinity(0, sizeof allowed, &allowed) != 0) {
+    return;
+  }
+  cpu_set_t others{};
+  CPU_OR(&others, &allowed, &taken);
+  CPU_XOR(&others, &others, &taken);
+  if (CPU_COUNT(&others) != 0 && sched_setaffinity(0, sizeof others, &others) == 0) {
+    sched_setaffinity(0, sizeof allowed, &allowed);
+  }
+}
+
 Monitor::Sample Monitor::Stage::now() const {
   Sample sample{std::chrono::steady_clock::now(), ended};
   for (const clockid_t clock : clocks) sample.cpu += read_clock(clock);

@@ -58,6 +58,10 @@ class Monitor {
 
   void set_stages(std::size_t cc, std::size_t execution, config::Balance balance);
 
+  // Moves the calling thread off the cores of a stage, if it is on one and may run elsewhere. It is
+  // not pinned by that.
+  void step_aside(Role role) const;
+
   // To be called every `sample_period`. Returns what was used since the last call.
   Usage sample();
   static constexpr std::chrono::milliseconds sample_period{100};

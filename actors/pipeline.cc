@@ -69,7 +69,12 @@ std::unique_ptr<engine::Admission> Pipeline::admission() {
 }
 
 void Pipeline::submit(std::shared_ptr<engine::Submission> submission) {
+  const bool full = submission->load >= 1;
   caf::anon_send(parts_->sequencer, Submit{std::move(submission)});
+
+  // The kernel leaves a busy thread where it is, even on the core that holds all the others back.
+  Shared& shared = parts_->shared;
+  if (full) shared.monitor.step_aside(shared.execution_backlog > 1 ? Role::execution : Role::cc);
 }
 
 void Pipeline::scale(const ScaleRequest& request, std::function<void()> done) {

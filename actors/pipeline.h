@@ -39,7 +39,8 @@ class Pipeline {
   [[nodiscard]] std::unique_ptr<engine::Admission> admission();
 
   // Never blocks. The caller bounds what it leaves unanswered: `max_unanswered_load` full
-  // submissions keep the pipeline busy, and more only wait.
+  // submissions keep the pipeline busy, and more only wait. A thread that keeps it busy may be
+  // moved off the cores of the slower stage.
   void submit(std::shared_ptr<engine::Submission> submission);
   static constexpr double max_unanswered_load = 5;
 

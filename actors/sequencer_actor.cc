@@ -36,7 +36,10 @@ class SequencerActor final : public Actor<SequencerHandle> {
   }
 
   void on_submit(Submit& message) { sequencer_->enqueue(std::move(message.submission)); }
-  void on_executed(Executed& message) { sequencer_->finish(message.batch); }
+  void on_executed(Executed& message) {
+    --shared_.execution_backlog;
+    sequencer_->finish(message.batch);
+  }
   void on_rescale(Rescale& message) { rescales_.push_back(std::move(message)); }
   void on_settled(Settled&) { --unsettled_; }
   void on_stop(Stop&) { stopping_ = true; }

@@ -13,7 +13,12 @@ add_executable(bohm-bench
   servers/transfers.cc)
 target_link_libraries(bohm-bench PRIVATE bohm_actors bohm_bench bohm_client Boost::program_options)
 
+# Each engine is optimised by itself, so that a change to one cannot alter the code of another.
+set_source_files_properties(engines/baselines.cc engines/bohm.cc
+                            PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
 # The yardstick alone is compiled for this machine, as its header says, and with no sanitizer.
 add_executable(serial_loop serial_loop.cc)
 target_compile_options(serial_loop PRIVATE -O3 -march=native -fno-sanitize=all)
+set_target_properties(serial_loop PROPERTIES UNITY_BUILD OFF)
 target_link_options(serial_loop PRIVATE -fno-sanitize=all)

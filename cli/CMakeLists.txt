@@ -16,6 +16,3 @@ set_source_files_properties(main.cc PROPERTIES
                             COMPILE_DEFINITIONS BOHM_VERSION="${PROJECT_VERSION}")
 target_link_libraries(bohm PRIVATE bohm_actors bohm_client bohm_config bohm_lua
                                    Boost::program_options simdjson::simdjson spdlog::spdlog)
-
-# Most of the time to compile these goes into the headers that they share.
-set_target_properties(bohm PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

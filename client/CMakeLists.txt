@@ -10,6 +10,3 @@ add_library(bohm_client
   value.cc)
 target_link_libraries(bohm_client PUBLIC bohm_schema Threads::Threads)
 target_compile_features(bohm_client PUBLIC cxx_std_20)
-
-# As one unit it compiles in a fraction of the time, and a call's way through it can be inlined.
-set_target_properties(bohm_client PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -31,4 +31,3 @@ pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 target_link_libraries(bohm_engine PUBLIC bohm_schema fmt::fmt PRIVATE PkgConfig::xxhash)
 
 add_subdirectory(lua)
-set_target_properties(bohm_engine PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 15)

@@ -2,6 +2,7 @@ find_package(doctest REQUIRED)
 
 add_library(bohm_test_main OBJECT support/main.cc)
 target_link_libraries(bohm_test_main PUBLIC doctest::doctest)
+target_compile_options(bohm_test_main PRIVATE -O0)
 target_include_directories(bohm_test_main PUBLIC ${PROJECT_SOURCE_DIR})
 target_compile_definitions(bohm_test_main PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS
                                                  BOHM_SOURCE_DIR="${PROJECT_SOURCE_DIR}")

@@ -10,7 +10,6 @@
 #include "engine/base/random.h"
 
 namespace bohm::bench {
-namespace {
 
 // A full run draws billions of keys, and this is several times faster than the Mersenne Twister.
 struct SplitMix {
@@ -21,8 +20,6 @@ struct SplitMix {
 
   std::uint64_t state = 0;
 };
-
-}  // namespace
 
 struct Zipf::State {
   void refill() {

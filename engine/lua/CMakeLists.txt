@@ -15,4 +15,3 @@ add_library(bohm_lua
   sandbox.cc
   tables.cc)
 target_link_libraries(bohm_lua PUBLIC bohm_engine PRIVATE PkgConfig::lua)
-set_target_properties(bohm_lua PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

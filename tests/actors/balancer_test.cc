@@ -105,7 +105,7 @@ TEST_CASE("on 40 cores it follows each shift of the load to within 10% of the be
     CAPTURE(costs.execution);
     machine.run(costs, Seconds(3));
     CHECK(machine.share_of_best(costs) >= 0.9);
-    CHECK(machine.run(costs, Seconds(60)) <= 2);
+    CHECK(machine.run(costs, Seconds(60)) <= 2);  // A try of a close rival, and the way back.
     CHECK(machine.share_of_best(costs) >= 0.9);
   }
 }

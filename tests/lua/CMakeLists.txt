@@ -1,4 +1,3 @@
 bohm_test(lua
   SOURCES harness.cc procedure_test.cc property_test.cc sandbox_test.cc
   LIBRARIES bohm_lua)
-set_target_properties(lua_test PROPERTIES UNITY_BUILD ON)
