@@ -2,6 +2,7 @@ find_package(yaml-cpp REQUIRED)
 
 add_library(bohm_config
   application.cc
+  memory.cc
   setting.cc
   stages.cc
   text_file.cc

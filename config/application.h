@@ -13,4 +13,19 @@ namespace bohm::config {
 // Throws FileError.
 [[nodiscard]] engine::Application read_application(const std::filesystem::path& file);
 
+struct SentFile {
+  std::string name;
+  std::string text;
+};
+
+// For a client: `file` itself, then the Lua files that it names, to send to a server. It checks all
+// that it can without the plugins, which only the server has. Throws FileError.
+[[nodiscard]] std::vector<SentFile> gather_application(const std::filesystem::path& file);
+
+// For a server: the application that a client has sent, which is not trusted. The only files that
+// it reads are plugins: those that `started_with` names, which is the application file that the
+// server started with, and those in that file's folder or below. Throws FileError.
+[[nodiscard]] engine::Application parse_application(const std::vector<SentFile>& files,
+                                                    const std::filesystem::path& started_with);
+
 }  // namespace bohm::config

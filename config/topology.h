@@ -1,6 +1,7 @@
 // How one server runs.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <filesystem>
 #include <vector>
@@ -39,11 +40,20 @@ struct Stages {
 // rescaled takes the free cores before it shares one. The balance is automatic.
 [[nodiscard]] Stages default_stages(const std::vector<unsigned>& cores);
 
+// Four fifths of the machine's memory, or of its cgroup's limit if that is less.
+[[nodiscard]] std::size_t default_memory_limit();
+
 struct Topology {
   schema::Address listen;
   std::filesystem::path application;  // Empty for none.
   Stages stages = default_stages(usable_cores());
   std::size_t max_batch_transactions = 2000;
+
+  // How long past states stay readable.
+  static constexpr std::chrono::microseconds forever = std::chrono::microseconds::max();
+  std::chrono::microseconds history{0};
+
+  std::size_t memory_limit_bytes = default_memory_limit();
 };
 
 // Throws FileError.

@@ -36,7 +36,17 @@ struct Request {
     status @3 :Void;    # Gets `status`.
     scale @4 :Scale;    # Gets `status`, once the stages run as asked.
     dump @5 :Dump;      # Gets `rows`, as many times as it takes.
+    apply @6 :Apply;    # Gets `applied`.
   }
+
+  unordered @7 :Bool;
+  # These calls need not take effect before later ones of the connection. They are still answered in
+  # order. It makes calls of a procedure that declares no keys cheaper.
+
+  past @8 :Bool;
+  at @9 :UInt64;
+  # With `past`, calls and dumps read the state just after the transaction `at`. The calls must be
+  # of `get` or of read-only procedures.
 }
 
 struct Response {
@@ -52,6 +62,7 @@ struct Response {
     application @3 :Application;
     status @4 :Status;
     rows @5 :Rows;
+    applied @6 :Applied;
   }
 }
 
@@ -91,7 +102,8 @@ struct Outcome {
   status @0 :Kind;
 
   ts @1 :UInt64;
-  # The call's place in the serial order, counted from 1. Zero if it was never sequenced.
+  # The call's place in the serial order, counted from 1. Zero if it was never sequenced. A read of
+  # a snapshot has the `ts` of the last transaction that it saw. Not every number is some call's.
 
   result @2 :Value;     # Of a committed call. Left out when null.
   problem @3 :Problem;  # Of any other.
@@ -125,6 +137,19 @@ struct Status {
   cc @7 :Stage;
   execution @8 :Stage;
 
+  oldestTs @9 :UInt64;  # The earliest state that can still be read.
+
+  memoryBytes @10 :UInt64;       # What rows, their versions and the indexes take.
+  memoryLimitBytes @11 :UInt64;
+  memoryFull @12 :Bool;          # Calls that may add data are being refused.
+
+  trials @13 :List(Trials);  # For each procedure that declares no keys.
+
+  struct Trials {
+    procedure @0 :Text;
+    misses @1 :UInt64;  # How often a call went on to write what its trial run had not.
+  }
+
   struct Stage {
     threads @0 :UInt32;
     cores @1 :List(UInt32);  # The core of each thread. Empty if they are not pinned.
@@ -148,6 +173,27 @@ struct Rows {
   rows @2 :List(List(Value));  # Each has one value for each column.
 }
 
+struct Apply {
+  # Replaces the application, at one point in the serial order. On any error nothing changes.
+
+  files @0 :List(File);
+  # The application file, then each Lua file that it names, under that name. Native plugins are
+  # never sent: the server reads them from its own disk.
+
+  dryRun @1 :Bool;     # Only says what would change.
+  allowDrop @2 :Bool;  # Allows changes that lose data.
+
+  struct File {
+    name @0 :Text;
+    text @1 :Text;
+  }
+}
+
+struct Applied {
+  ts @0 :UInt64;           # The last transaction under the old application. Zero in a dry run.
+  changes @1 :List(Text);  # For people, a line each. Empty if nothing differs.
+}
+
 struct Application {
   tables @0 :List(Table);
   procedures @1 :List(Procedure);
@@ -169,6 +215,8 @@ struct Application {
     name @0 :Text;
     params @1 :List(Parameter);
     variadic @2 :Bool;  # The last parameter stands for one argument or several.
+    readOnly @3 :Bool;
+    declaresKeys @4 :Bool;
   }
 
   struct Parameter {

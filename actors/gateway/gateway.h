@@ -40,7 +40,7 @@ class Gateway {
 
   void wake(const ConnectionPtr& connection);
   void give_turns();
-  [[nodiscard]] Turn take_turn(const ConnectionPtr& connection);
+  [[nodiscard]] Turn take_turn(const ConnectionPtr& pointer);
   [[nodiscard]] bool open_request(Connection& connection);
   void wind_down(Connection& connection);
 

@@ -23,8 +23,14 @@ std::string_view name(Code code) {
       "too_many_connections",
       "too_many_snapshots",
       "shutting_down",
+      "not_read_only",
+      "no_such_state",
+      "timed_out",
+      "memory_limit",
+      "bad_application",
+      "would_lose_data",
   });
-  static_assert(names.size() == static_cast<std::size_t>(Code::shutting_down) + 1);
+  static_assert(names.size() == static_cast<std::size_t>(Code::would_lose_data) + 1);
   return names[static_cast<std::size_t>(code)];
 }
 
@@ -33,8 +39,9 @@ Problem current_failure() {
     throw;
   } catch (const CallError& error) {
     const Code code = error.code();
-    const bool kept =
-        code == Code::undeclared_write || code == Code::budget_exceeded || code == Code::too_large;
+    const bool kept = code == Code::undeclared_write || code == Code::budget_exceeded ||
+                      code == Code::too_large || code == Code::timed_out ||
+                      code == Code::shutting_down;
     return {kept ? code : Code::procedure_error, clip(error.what(), max_reason_bytes)};
   } catch (const std::exception& error) {
     return {Code::procedure_error, clip(error.what(), max_reason_bytes)};

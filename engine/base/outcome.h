@@ -26,6 +26,12 @@ enum class Code : std::uint8_t {
   too_many_connections,
   too_many_snapshots,
   shutting_down,
+  not_read_only,
+  no_such_state,
+  timed_out,
+  memory_limit,
+  bad_application,
+  would_lose_data,
 };
 
 [[nodiscard]] std::string_view name(Code code);

@@ -75,7 +75,8 @@ class Procedure {
  public:
   virtual ~Procedure() = default;
 
-  virtual void keys(Keys& k, Values args) = 0;
+  // Optional: without it, the keys are found by a trial run.
+  virtual void keys(Keys& /*k*/, Values /*args*/) {}
   virtual void run(Transaction& tx, Values args) = 0;
 };
 
@@ -87,12 +88,14 @@ struct Parameter {
 struct Signature {
   std::string name;
   std::vector<Parameter> params;
-  bool variadic = false;  // The last parameter stands for one argument or several.
+  bool variadic = false;   // The last parameter stands for one argument or several.
+  bool read_only = false;  // It cannot write, and runs on a snapshot for as long as it likes.
 };
 
 struct ProcedureDefinition {
   Signature signature;
   std::unique_ptr<Procedure> procedure;
+  bool declares_keys = true;
 };
 
 // Makes one thread's instances of some procedures: the same ones, in the same order, each time. It
@@ -104,15 +107,27 @@ template <class P>
 [[nodiscard]] Module native(Signature signature) {
   return [signature = std::move(signature)](const Catalog& catalog) {
     std::vector<ProcedureDefinition> definitions;
-    definitions.push_back({signature, std::make_unique<P>(catalog)});
+    constexpr bool declares_keys = !std::is_same_v<decltype(&P::keys), decltype(&Procedure::keys)>;
+    definitions.push_back({signature, std::make_unique<P>(catalog), declares_keys});
     return definitions;
   };
 }
 
+// A Lua file or a native plugin.
+struct ProcedureFile {
+  std::string name;  // As the application file gives it.
+  std::string content;
+
+  bool operator==(const ProcedureFile&) const = default;
+};
+
 // What a server stores and runs.
 struct Application {
   Catalog catalog;
-  std::vector<Module> modules;
+  std::vector<Module> modules;       // The embedding program's own. They outlast a live change.
+  std::vector<Module> file_modules;  // From `files`.
+  std::vector<ProcedureFile> files;
+  std::uint64_t generation = 0;  // How many live changes have led to it.
 };
 
 }  // namespace bohm::engine

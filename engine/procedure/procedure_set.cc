@@ -33,8 +33,10 @@ void check(const Signature& signature) {
 
 ProcedureSet::ProcedureSet(const Application& application)
     : catalog_(std::make_unique<Catalog>(application.catalog)), definitions_(builtins(*catalog_)) {
-  for (const Module& module : application.modules) {
-    std::ranges::move(module(*catalog_), std::back_inserter(definitions_));
+  for (const auto* modules : {&application.modules, &application.file_modules}) {
+    for (const Module& module : *modules) {
+      std::ranges::move(module(*catalog_), std::back_inserter(definitions_));
+    }
   }
   if (definitions_.size() > max_procedures) {
     throw DefinitionError(fmt::format("there are more than {} procedures", max_procedures));

@@ -93,7 +93,7 @@ class Value {
 // themselves it is a view, so one made from braces lasts only to the end of its statement.
 class Values : public std::span<const Value> {
  public:
-  using span::span;
+  using span::span;  // NOLINT(modernize-use-equals-default): a false alarm.
   Values(std::span<const Value> values) : span(values) {}
   Values(std::initializer_list<Value> values) : span(values.begin(), values.size()) {}
   Values(const Value& value) : span(&value, 1) {}

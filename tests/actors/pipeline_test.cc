@@ -85,6 +85,7 @@ TEST_CASE_FIXTURE(Notes, "the most threads that a stage may have work, and more 
   Database database(topology(1, 1), application);
   database.scale({engine::max_stage_threads, engine::max_stage_threads});
   std::vector<Call> calls;
+  calls.reserve(1000);
   for (int id = 0; id < 1000; ++id) calls.emplace_back("store", Values{"a", id, "text"});
   database.run(calls);
   CHECK(database.rows("notes").size() == 1000);
@@ -139,6 +140,7 @@ TEST_CASE_FIXTURE(Notes, "an open snapshot holds one version of each row, until 
   Database database(topology(2, 1, 100), application);
   const auto store_all = [&](int round) {
     std::vector<Call> calls;
+    calls.reserve(100);
     for (int id = 0; id < 100; ++id)
       calls.emplace_back("store", Values{"a", id, std::to_string(round)});
     database.run(calls);

@@ -19,7 +19,7 @@ class SerialModel final : private engine::Keys, private engine::Transaction {
   // The arguments must fit, and the procedure must not be built in.
   Result run(const Call& call);
 
-  [[nodiscard]] Rows rows(std::string_view table) const;
+  [[nodiscard]] Rows rows(std::string_view name) const;
 
  private:
   using Key = std::pair<engine::TableId, std::string>;
