@@ -137,7 +137,11 @@ class Loader {
       if (!lua_istable(vm_, 1)) refuse("needs a table of fields after its name");
       check_fields();
       declaration.signature.params = read_params();
+      declaration.signature.read_only = read_flag("read_only");
       declaration.keys = read_function("keys", "k", declaration.signature);
+      if (declaration.keys && declaration.signature.read_only) {
+        refuse("`read_only` runs on a snapshot and writes nothing, so it takes no `keys`");
+      }
       declaration.run = read_function("run", "tx", declaration.signature);
       if (!declaration.run) refuse("needs a `run` function");
     } catch (const CallError& error) {
@@ -147,12 +151,19 @@ class Loader {
   }
 
   void check_fields() {
-    static constexpr auto fields = std::to_array<std::string_view>({"params", "keys", "run"});
+    static constexpr auto fields =
+        std::to_array<std::string_view>({"params", "read_only", "keys", "run"});
     for (const Value& key : sorted_keys(vm_, 1)) {
       const std::string_view field = key.has_payload() ? key.payload() : "";
       if (std::ranges::count(fields, field) != 0) continue;
       refuse(fmt::format("unknown field {}{}", to_string(key), suggest(field, fields)));
     }
+  }
+
+  bool read_flag(const char* field) {
+    if (lua_getfield(vm_, 1, field) == LUA_TNIL) return false;
+    if (!lua_isboolean(vm_, -1)) refuse(fmt::format("`{}` must be true or false", field));
+    return lua_toboolean(vm_, -1) != 0;
   }
 
   std::vector<Parameter> read_params() {
@@ -222,8 +233,10 @@ std::vector<ProcedureDefinition> define(const std::vector<LuaSource>& sources,
     std::vector<ProcedureDefinition> definitions;
     for (Declaration& declaration : Loader(*interpreter).load(sources)) {
       Signature signature = declaration.signature;
+      const bool declares_keys = declaration.keys.has_value();
       definitions.push_back({std::move(signature),
-                             std::make_unique<LuaProcedure>(interpreter, std::move(declaration))});
+                             std::make_unique<LuaProcedure>(interpreter, std::move(declaration)),
+                             declares_keys});
     }
     return definitions;
   } catch (const CallError& error) {

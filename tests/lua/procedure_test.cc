@@ -47,6 +47,17 @@ TEST_CASE("a definition gives its signature, and with no `keys` declares nothing
   CHECK(db.declared.empty());
 }
 
+TEST_CASE("a definition says whether it declares its keys, and whether it is read-only") {
+  const Harness db(
+      "local function f() end procedure 'declared' { keys = f, run = f } "
+      "procedure 'tried' { read_only = false, run = f } "
+      "procedure 'reader' { read_only = true, run = f }");
+  for (const ProcedureDefinition& definition : db.procedures()) {
+    CHECK(definition.declares_keys == (definition.signature.name == "declared"));
+    CHECK(definition.signature.read_only == (definition.signature.name == "reader"));
+  }
+}
+
 TEST_CASE("a wrong definition is refused with its file and line") {
   const auto fields = [](const std::string& text) {
     return load_error("\nprocedure 'p' {" + text + "}");
@@ -63,6 +74,9 @@ TEST_CASE("a wrong definition is refused with its file and line") {
         "test.lua:2: procedure 'p' is already defined at test.lua:1");
   CHECK(fields("") == "test.lua:2: procedure 'p': needs a `run` function");
   CHECK(fields("key = 1") == Contains("did you mean 'keys'?"));
+  CHECK(fields("readonly = true") == Contains("did you mean 'read_only'?"));
+  CHECK(fields("read_only = 1") == Contains("`read_only` must be true or false"));
+  CHECK(fields("read_only = true, keys = function() end") == Contains("so it takes no `keys`"));
   CHECK(fields("run = type") == Contains("must be a function written in Lua"));
   CHECK(fields("run = function(tx, n) end") == Contains("takes 1 after tx, but `params` lists 0"));
   CHECK(fields("params = {'n'}") == Contains("needs a name and a type"));
