@@ -1,6 +1,7 @@
 find_package(yaml-cpp REQUIRED)
 
 add_library(bohm_config
+  allowed_plugin.cc
   application.cc
   memory.cc
   setting.cc

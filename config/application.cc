@@ -1,18 +1,24 @@
 #include "config/application.h"
 
-#include <algorithm>
-#include <cctype>
+#include <fmt/core.h>
 
+#include <cctype>
+#include <map>
+#include <set>
+
+#include "config/allowed_plugin.h"
 #include "config/limits.h"
 #include "config/setting.h"
 #include "config/text_file.h"
 #include "engine/base/limits.h"
 #include "engine/base/text.h"
 #include "engine/lua/module.h"
+#include "engine/procedure/procedure_set.h"
 
 namespace bohm::config {
 namespace {
 
+namespace fs = std::filesystem;
 using engine::Type;
 using engine::Value;
 
@@ -79,28 +85,39 @@ bool has_extension(std::string name, std::string_view extension) {
   return name.ends_with(extension);
 }
 
-std::vector<engine::LuaSource> read_sources(const Setting& setting) {
-  std::vector<engine::LuaSource> sources;
-  for (const Setting& item : setting.items(max_procedure_files)) {
-    const std::string& name = item.text();
-    if (has_extension(name, ".so")) item.fail("this version of bohm does not load native plugins");
-    const std::filesystem::path file = item.readable_file();
-    if (!has_extension(name, ".lua")) item.fail(engine::quote(name) + " does not end in .lua");
-    if (std::ranges::count(sources, name, &engine::LuaSource::name) != 0) {
-      item.fail(engine::quote(name) + " is listed twice");
-    }
-    sources.push_back({.name = name, .text = read_text(file)});
-  }
-  return sources;
+// Where the files under `procedures` come from. Each function takes one item of that list.
+struct Sources {
+  std::function<std::string(const Setting&)> lua_text;
+  std::function<fs::path(const Setting&)> plugin_path;  // Without it, plugins are left out.
+};
+
+std::string lua_from_disk(const Setting& item) { return read_text(item.readable_file()); }
+
+void add_plugin(const Setting& item, const fs::path& /*file*/, engine::Application& /*app*/) {
+  item.fail("this version of bohm does not load native plugins");
 }
 
-}  // namespace
+void add_procedures(const Setting& setting, const Sources& sources,
+                    engine::Application& application) {
+  std::vector<engine::LuaSource> lua;
+  std::set<std::string_view> listed;
+  for (const Setting& item : setting.items(max_procedure_files)) {
+    const std::string& name = item.file_name();
+    if (!listed.insert(name).second) item.fail(engine::quote(name) + " is listed twice");
+    if (has_extension(name, ".lua")) {
+      lua.push_back({.name = name, .text = sources.lua_text(item)});
+      application.files.push_back({.name = name, .content = lua.back().text});
+    } else if (!has_extension(name, ".so")) {
+      item.fail(engine::quote(name) + " does not end in .lua or .so");
+    } else if (sources.plugin_path) {
+      add_plugin(item, sources.plugin_path(item), application);
+    }
+  }
+  if (!lua.empty()) application.file_modules.push_back(engine::lua_module(std::move(lua)));
+}
 
-engine::Application read_application(const std::filesystem::path& file) {
+engine::Application make_application(const YamlFile& yaml, const Sources& sources) {
   engine::Application application;
-  if (file.empty()) return application;
-
-  const YamlFile yaml(file);
   const Setting root(yaml);
   root.allow_keys({"tables", "procedures"});
   if (const auto tables = root.find("tables")) {
@@ -109,8 +126,58 @@ engine::Application read_application(const std::filesystem::path& file) {
     }
   }
   if (const auto procedures = root.find("procedures")) {
-    std::vector<engine::LuaSource> sources = read_sources(*procedures);
-    if (!sources.empty()) application.modules.push_back(engine::lua_module(std::move(sources)));
+    add_procedures(*procedures, sources, application);
+  }
+  return application;
+}
+
+}  // namespace
+
+engine::Application read_application(const fs::path& file) {
+  if (file.empty()) return {};
+  return make_application(YamlFile(file),
+                          {.lua_text = lua_from_disk, .plugin_path = &Setting::readable_file});
+}
+
+std::vector<SentFile> gather_application(const fs::path& file) {
+  std::vector<SentFile> files{{.name = printable(file.native()), .text = read_text(file)}};
+  const engine::Application application =
+      make_application(YamlFile(file, files.front().text), {.lua_text = lua_from_disk});
+  try {
+    const engine::ProcedureSet compiled(application);
+  } catch (const engine::DefinitionError& error) {
+    throw FileError(error.what());
+  }
+  for (const auto& [name, text] : application.files) files.push_back({name, text});
+  return files;
+}
+
+engine::Application parse_application(const std::vector<SentFile>& files,
+                                      const fs::path& started_with) {
+  if (files.empty()) throw FileError("no application file was sent");
+  const fs::path name = engine::clip(files.front().name, max_file_name_bytes);
+  if (files.size() > 1 + max_procedure_files) {
+    fail_at(name, 0, fmt::format("more than {} files were sent with it", max_procedure_files));
+  }
+  std::map<std::string_view, std::string_view> unused;
+  for (const SentFile& file : std::span(files).subspan(1)) {
+    if (!unused.emplace(file.name, file.text).second) {
+      fail_at(name, 0, engine::quote(file.name) + " was sent twice");
+    }
+  }
+
+  const auto sent_lua = [&](const Setting& item) {
+    const auto sent = unused.extract(item.text());
+    if (!sent) item.fail(engine::quote(item.text()) + " was not sent");
+    return decode_text(item.text(), sent.mapped());
+  };
+  const auto own_plugin = [&](const Setting& item) { return allowed_plugin(item, started_with); };
+  engine::Application application =
+      make_application(YamlFile(name, decode_text(name, files.front().text)),
+                       {.lua_text = sent_lua, .plugin_path = own_plugin});
+  if (!unused.empty()) {
+    fail_at(name, 0,
+            engine::quote(unused.begin()->first) + " was sent, but is no Lua file in 'procedures'");
   }
   return application;
 }

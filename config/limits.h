@@ -7,9 +7,13 @@ namespace bohm::config {
 
 inline constexpr std::size_t max_file_bytes = 1U << 20U;  // YAML or Lua, as it lies on disk.
 inline constexpr std::size_t max_procedure_files = 256;
+inline constexpr std::size_t max_file_name_bytes = 4096;
+inline constexpr std::size_t max_plugin_bytes = 128U << 20U;  // An application's, together.
 inline constexpr std::size_t max_yaml_depth = 16;
 
 // With every alias written out: a byte for each node, plus its text.
 inline constexpr std::size_t max_expanded_yaml_bytes = 4U << 20U;
+
+inline constexpr std::size_t min_memory_limit_bytes = 64U << 20U;
 
 }  // namespace bohm::config

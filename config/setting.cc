@@ -3,10 +3,12 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <cmath>
 #include <map>
 
+#include "config/limits.h"
 #include "config/text_file.h"
 #include "engine/base/text.h"
 
@@ -101,11 +103,57 @@ double Setting::number() const {
   return *value;
 }
 
-std::filesystem::path Setting::readable_file() const {
-  if (node_->kind != Kind::scalar || printable(node_->text) != node_->text) {
+std::chrono::microseconds Setting::duration() const {
+  constexpr std::int64_t second = 1'000'000;
+  static constexpr auto units = std::to_array<Unit>({{"ms", second / 1000},
+                                                     {"s", second},
+                                                     {"m", 60 * second},
+                                                     {"h", 3600 * second},
+                                                     {"d", 86400 * second}});
+  if (node_->text == "forever") return std::chrono::microseconds::max();
+  return std::chrono::microseconds(quantity(units, "forever, or a duration such as 90s"));
+}
+
+std::size_t Setting::size_bytes() const {
+  static constexpr auto units = std::to_array<Unit>(
+      {{"KiB", 1LL << 10U}, {"MiB", 1LL << 20U}, {"GiB", 1LL << 30U}, {"TiB", 1LL << 40U}});
+  return quantity(units, "a size such as 8GiB");
+}
+
+std::int64_t Setting::quantity(std::span<const Unit> units, std::string_view expected) const {
+  if (node_->kind != Kind::scalar) mismatch(expected);
+  const std::string_view written = node_->text;
+  const std::string_view digits = written.substr(0, written.find_first_not_of("0123456789."));
+  const std::optional<double> count = parse_decimal<double>(digits);
+  if (!count) mismatch(expected);
+
+  std::string_view name = written.substr(digits.size());
+  if (name.starts_with(' ')) name.remove_prefix(1);
+  const auto unit = std::ranges::find(units, name, &Unit::name);
+  if (unit == units.end()) {
+    std::string hint = "; write one number and then one of these units:";
+    for (const Unit& known : units) hint += fmt::format(" {}", known.name);
+    mismatch(expected, hint);
+  }
+  // Far enough below the largest int64 that a time or a size can be added to it.
+  const double amount = *count * static_cast<double>(unit->worth);
+  if (amount > 0x1p53) {
+    fail(fmt::format("{} is over the limit of {}{}", describe(*node_),
+                     (1LL << 53U) / units.back().worth, units.back().name));
+  }
+  return std::llround(amount);
+}
+
+const std::string& Setting::file_name() const {
+  if (node_->kind != Kind::scalar || node_->text.size() > max_file_name_bytes ||
+      printable(node_->text) != node_->text) {
     mismatch("the name of a file");
   }
-  std::filesystem::path file = file_->path().parent_path() / node_->text;
+  return node_->text;
+}
+
+std::filesystem::path Setting::readable_file() const {
+  std::filesystem::path file = file_->path().parent_path() / file_name();
   if (const auto why = why_unreadable(file)) {
     fail(fmt::format("cannot read {}: {}", printable(file.native()), *why));
   }

@@ -1,12 +1,14 @@
 // Reading a YAML tree strictly, with errors that say where and why.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
 #include <initializer_list>
 #include <limits>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -16,6 +18,11 @@
 namespace bohm::config {
 
 using Words = std::initializer_list<std::string_view>;
+
+struct Unit {
+  std::string_view name;
+  std::int64_t worth;
+};
 
 // One value of a file, and its place there. It is a view, which the file must outlive. Asking for
 // what the value is not throws FileError.
@@ -34,6 +41,13 @@ class Setting {
       std::int64_t low = std::numeric_limits<std::int64_t>::min(),
       std::int64_t high = std::numeric_limits<std::int64_t>::max()) const;
   [[nodiscard]] double number() const;
+
+  // A number and a unit, such as 90s or 1.5GiB. `forever` is the longest duration.
+  [[nodiscard]] std::chrono::microseconds duration() const;
+  [[nodiscard]] std::size_t size_bytes() const;
+
+  // Text that is safe to print and could name a file. It looks at none.
+  [[nodiscard]] const std::string& file_name() const;
 
   // A file that can be read. A relative name starts from the folder of this setting's file.
   [[nodiscard]] std::filesystem::path readable_file() const;
@@ -57,6 +71,7 @@ class Setting {
 
   [[nodiscard]] std::vector<Setting> entries() const;
   [[nodiscard]] std::string_view unquoted(std::string_view expected) const;
+  [[nodiscard]] std::int64_t quantity(std::span<const Unit> units, std::string_view expected) const;
   [[noreturn]] void mismatch(std::string_view expected, std::string_view hint = "") const;
 
   const YamlFile* file_;

@@ -37,22 +37,6 @@ std::string suggest_neighbour(const fs::path& file) {
                          std::vector<std::string_view>(names.begin(), names.end()));
 }
 
-// It reads rather than asks for the size, so that a pipe works and an endless one ends.
-std::string read_bytes(const fs::path& file) {
-  if (const auto why = why_unreadable(file)) fail_at(file, 0, *why);
-  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> stream(std::fopen(file.c_str(), "rb"),
-                                                               std::fclose);
-  if (!stream) fail_at(file, 0, last_error());
-
-  std::string bytes(max_file_bytes + 1, '\0');
-  bytes.resize(std::fread(bytes.data(), 1, bytes.size(), stream.get()));
-  if (std::ferror(stream.get()) != 0) fail_at(file, 0, last_error());
-  if (bytes.size() > max_file_bytes) {
-    fail_at(file, 0, fmt::format("the file is over the limit of {} MiB", max_file_bytes >> 20U));
-  }
-  return bytes;
-}
-
 // Half a surrogate pair, or half a unit, comes out as bytes that are not UTF-8.
 std::string from_utf16(std::string_view bytes, bool big_endian) {
   std::u16string units;
@@ -102,9 +86,32 @@ void check_encoding(const fs::path& file, std::string_view text) {
 }  // namespace
 
 std::string read_text(const fs::path& file) {
-  std::string text = unify_line_ends(to_utf8(read_bytes(file)));
+  return decode_text(file, read_bytes(file, max_file_bytes));
+}
+
+std::string decode_text(const fs::path& file, std::string_view bytes) {
+  if (bytes.size() > max_file_bytes) {
+    fail_at(file, 0, fmt::format("the file is over the limit of {} MiB", max_file_bytes >> 20U));
+  }
+  std::string text = unify_line_ends(to_utf8(bytes));
   check_encoding(file, text);
   return text;
+}
+
+// It reads rather than asks for the size, so that a pipe works and an endless one ends.
+std::string read_bytes(const fs::path& file, std::size_t max_bytes) {
+  if (const auto why = why_unreadable(file)) fail_at(file, 0, *why);
+  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> stream(std::fopen(file.c_str(), "rb"),
+                                                               std::fclose);
+  if (!stream) fail_at(file, 0, last_error());
+
+  std::string bytes;
+  std::string chunk(64U << 10U, '\0');
+  while (bytes.size() <= max_bytes && std::feof(stream.get()) == 0) {
+    bytes.append(chunk, 0, std::fread(chunk.data(), 1, chunk.size(), stream.get()));
+    if (std::ferror(stream.get()) != 0) fail_at(file, 0, last_error());
+  }
+  return bytes;
 }
 
 std::optional<std::string> why_unreadable(const fs::path& file) {

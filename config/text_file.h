@@ -13,6 +13,12 @@ namespace bohm::config {
 // UTF-8, or UTF-16 with a byte-order mark. Throws FileError.
 [[nodiscard]] std::string read_text(const std::filesystem::path& file);
 
+// As read_text(), for a file whose bytes are at hand.
+[[nodiscard]] std::string decode_text(const std::filesystem::path& file, std::string_view bytes);
+
+// The bytes of `file`. It stops reading once it has more than `max_bytes`. Throws FileError.
+[[nodiscard]] std::string read_bytes(const std::filesystem::path& file, std::size_t max_bytes);
+
 // Why `file` cannot be read, if that shows without opening it.
 [[nodiscard]] std::optional<std::string> why_unreadable(const std::filesystem::path& file);
 

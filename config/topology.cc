@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "config/limits.h"
 #include "config/setting.h"
 #include "engine/base/limits.h"
 #include "engine/base/text.h"
@@ -82,8 +83,8 @@ Topology read_topology(const std::filesystem::path& file) {
   if (const auto tables = root.find("tables")) {
     tables->fail("this belongs in an application file, which a topology names as 'application'");
   }
-  root.allow_keys({"listen", "application", "stages", "batch"},
-                  /*reserved=*/{"http", "history", "memory_limit", "storage", "cluster"});
+  root.allow_keys({"listen", "application", "stages", "batch", "history", "memory_limit"},
+                  /*reserved=*/{"http", "storage", "cluster"});
 
   Topology topology;
   if (const auto listen = root.find("listen")) topology.listen = read_address(*listen);
@@ -92,6 +93,14 @@ Topology read_topology(const std::filesystem::path& file) {
     batch->allow_keys({"max_transactions"});
     if (const auto most = batch->find("max_transactions")) {
       topology.max_batch_transactions = most->integer(1, engine::max_batch_transactions);
+    }
+  }
+  if (const auto history = root.find("history")) topology.history = history->duration();
+  if (const auto limit = root.find("memory_limit")) {
+    topology.memory_limit_bytes = limit->size_bytes();
+    if (topology.memory_limit_bytes < min_memory_limit_bytes) {
+      limit->fail(fmt::format("expected at least {}MiB, found {}", min_memory_limit_bytes >> 20U,
+                              engine::quote(limit->text())));
     }
   }
   if (const auto application = root.find("application")) {

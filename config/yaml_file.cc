@@ -157,8 +157,9 @@ std::string explain(const YAML::Exception& error, std::string_view text, std::si
 
 }  // namespace
 
-YamlFile::YamlFile(std::filesystem::path path) : path_(std::move(path)) {
-  std::string text = read_text(path_);
+YamlFile::YamlFile(const std::filesystem::path& path) : YamlFile(path, read_text(path)) {}
+
+YamlFile::YamlFile(std::filesystem::path path, std::string text) : path_(std::move(path)) {
   refuse_control_characters(path_, text);
   refuse_no_break_spaces(path_, text);
   const std::size_t last_line = line_at(text, text.find_last_not_of('\n'));

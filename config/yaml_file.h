@@ -24,7 +24,10 @@ struct YamlNode {
 class YamlFile {
  public:
   // Throws FileError.
-  explicit YamlFile(std::filesystem::path path);
+  explicit YamlFile(const std::filesystem::path& path);
+
+  // Reads no file. `text` is as decode_text() gives it.
+  YamlFile(std::filesystem::path path, std::string text);
   YamlFile(const YamlFile&) = delete;
   YamlFile& operator=(const YamlFile&) = delete;
 

@@ -28,7 +28,7 @@ bool has_default(std::string_view column, const Value& value) {
 
 std::vector<std::string> procedure_names(const engine::Application& application) {
   std::vector<std::string> names;
-  for (const engine::Module& module : application.modules) {
+  for (const engine::Module& module : application.file_modules) {
     for (const auto& definition : module(application.catalog)) {
       names.push_back(definition.signature.name);
     }
@@ -58,7 +58,7 @@ TEST_CASE("no application file, or an empty one, gives no tables and no procedur
                            files.write("b.yaml", "tables:\nprocedures:\n")}) {
     const engine::Application application = read_application(file);
     CHECK(application.catalog.tables().empty());
-    CHECK(application.modules.empty());
+    CHECK(application.file_modules.empty());
   }
 }
 
@@ -176,9 +176,9 @@ TEST_CASE("procedure files are found from the application's folder, and a wrong 
         "f.yaml:3: procedures: cannot read more/tow.lua: there is no such file; did you mean "
         "'two.lua'?"},
        {"procedures: [one.lua, one.lua]", "f.yaml:1: procedures: 'one.lua' is listed twice"},
-       {"procedures: [notes.txt]", "f.yaml:1: procedures: 'notes.txt' does not end in .lua"},
+       {"procedures: [notes.txt]", "f.yaml:1: procedures: 'notes.txt' does not end in .lua or .so"},
        {"procedures: [fast.so]",
-        "f.yaml:1: procedures: this version of bohm does not load native plugins"}},
+        "f.yaml:1: procedures: cannot read fast.so: there is no such file"}},
       files);
 }
 
