@@ -1,0 +1,1 @@
+bohm_test(examples SOURCES examples_test.cc LIBRARIES bohm_actors bohm_client bohm_config)
