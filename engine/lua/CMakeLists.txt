@@ -9,6 +9,7 @@ add_library(bohm_lua
   frozen_state.cc
   interpreter.cc
   library.cc
+  long_read.cc
   module.cc
   pattern_meter.cc
   rewrite.cc

@@ -204,6 +204,21 @@ bool Converter::came_as_bytes(int index) {
   return found;
 }
 
+void Converter::forget_bytes_not_in(int list) {
+  if (!saw_bytes_) return;
+  lua_newtable(vm_);
+  for (lua_Integer at = 1; lua_rawgeti(vm_, list, at) != LUA_TNIL; ++at) {
+    if (came_as_bytes(-1)) {
+      lua_pushboolean(vm_, 1);
+      lua_rawset(vm_, -3);
+    } else {
+      lua_pop(vm_, 1);
+    }
+  }
+  lua_pop(vm_, 1);
+  lua_rawseti(vm_, LUA_REGISTRYINDEX, bytes_);
+}
+
 void Converter::push(const Value& value) {
   if (value.kind() < Kind::list) {
     push_scalar(vm_, value);

@@ -35,6 +35,9 @@ class Converter {
   // Of the value on top of the stack.
   void write_result(ValueWriter out);
 
+  // Lets go of the bytes that the call has read, but for those in the Lua list at index `list`.
+  void forget_bytes_not_in(int list);
+
  private:
   class ResultWriter;
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <exception>
 #include <functional>
 
 #include "engine/base/limits.h"
@@ -119,7 +120,7 @@ class DirectFunction::Run {
 
   [[gnu::flatten, gnu::noinline]] bool call(Values args) {
     try {
-      if (!take_arguments(args) || !execute()) return false;
+      if (!take_arguments(args) || (!execute() && !failure_)) return false;
     } catch (const std::exception&) {
       return false;  // Lua meets it too, and says where.
     }
@@ -284,7 +285,7 @@ class DirectFunction::Run {
     result = {};
     if (method == Member::put) return put(table, rest, call.line);
     if (!make_key(table, rest)) return false;
-    if (method == Member::get) return get(result, table, rest);
+    if (method == Member::get) return get(result, table, rest, call.line);
     if (method == Member::erase) return erase(table, rest, call.line);
     if (method != Member::write && method != Member::read) return false;
     method == Member::write ? k_->write(table, Values(rest)) : k_->read(table, Values(rest));
@@ -314,11 +315,18 @@ class DirectFunction::Run {
     return false;
   }
 
-  bool get(Value& result, const Table& table, std::span<Value> key) {
+  bool get(Value& result, const Table& table, std::span<Value> key, int line) {
     for (std::size_t at = 0; at < writes_; ++at) {
       if (!leaves_alone(scratch_.writes[at], table, key)) return false;
     }
-    const Row row = tx_->get(table, Values(key));
+    Row row;
+    try {
+      row = tx_->get(table, Values(key));
+    } catch (const CallError& error) {
+      // The engine may not say it twice, as when it stops a call that has run too long.
+      failure_ = std::make_exception_ptr(located(error, line));
+      return false;
+    }
     if (!row) return true;
     const std::span<Value> cells = take_cells(table.columns().size());
     if (!add_record(result, {&table, cells})) return false;
@@ -376,7 +384,11 @@ class DirectFunction::Run {
     return !saw_bytes_ && result.payload().size() <= max_row_bytes && is_utf8(result.payload());
   }
 
-  // Even before a rejection: Lua would have failed at a write that is wrong.
+  [[nodiscard]] CallError located(const CallError& error, int line) const {
+    return {error.code(), fmt::format("{}:{}: {}", code_.file, line, error.what())};
+  }
+
+  // Even before a rejection or a failure: Lua would have failed at a write that is wrong.
   void apply() {
     for (const Write& write : std::span(scratch_.writes).first(writes_)) {
       try {
@@ -386,10 +398,10 @@ class DirectFunction::Run {
           tx_->put(*write.table, Values(write.cells));
         }
       } catch (const CallError& error) {
-        throw CallError(error.code(),
-                        fmt::format("{}:{}: {}", code_.file, write.line, error.what()));
+        throw located(error, write.line);
       }
     }
+    if (failure_) std::rethrow_exception(failure_);
     if (rejected_) {
       tx_->reject(outcome_.payload());
     } else if (!outcome_.is_null()) {
@@ -407,7 +419,8 @@ class DirectFunction::Run {
   std::size_t cells_ = 0;
   bool saw_bytes_ = false;
   bool rejected_ = false;
-  Value outcome_;  // The result, or the reason.
+  std::exception_ptr failure_;  // Of a read.
+  Value outcome_;               // The result, or the reason.
 };
 
 DirectFunction::DirectFunction(lua_State* vm, int index, const Catalog& catalog, Scratch& scratch)

@@ -158,6 +158,16 @@ void FrozenState::watch_assignments(lua_State* vm, int function) {
   }
 }
 
+void FrozenState::push_variables(lua_State* vm) const {
+  lua_newtable(vm);
+  for (lua_Integer count = 0; const Variable& variable : variables_) {
+    lua_rawgeti(vm, LUA_REGISTRYINDEX, variable.function);
+    lua_getupvalue(vm, -1, variable.upvalue);
+    lua_rawseti(vm, -3, ++count);
+    lua_pop(vm, 1);
+  }
+}
+
 const std::string* FrozenState::restore(lua_State* vm) const {
   const std::string* complaint = nullptr;
   for (const Variable& variable : variables_) {

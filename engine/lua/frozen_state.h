@@ -17,6 +17,9 @@ class FrozenState {
   // put back after each call. Returns the message for one that had changed, or null.
   [[nodiscard]] const std::string* restore(lua_State* vm) const;
 
+  // Pushes a table of what the variables that a call can assign hold now.
+  void push_variables(lua_State* vm) const;
+
  private:
   struct Variable {
     std::string complaint;

@@ -122,12 +122,14 @@ void Interpreter::call(const Function& function, Transaction& tx, Values args) {
   if (function.direct->try_call(tx, args)) return;
   k_ = nullptr;
   tx_ = &tx;
+  if (function.read_only) long_read_.emplace(sandbox_, frozen_, *converter_);
   call(function, tx_handle_, args);
 }
 
 void Interpreter::call(const Function& function, int handle, Values args) {
   lua_State* const vm = sandbox_.vm();
   const auto clean_up = [&] {
+    long_read_.reset();
     converter_->end_call();
     return frozen_.restore(vm);
   };
@@ -163,7 +165,10 @@ int Interpreter::declare_write() {
 
 int Interpreter::get() {
   const Table& table = converter_->table_at(first_argument);
-  if (const Row row = tx_->get(table, converter_->key_from(table, second_argument))) {
+  const Values key = converter_->key_from(table, second_argument);
+  const Row row = tx_->get(table, key);
+  if (long_read_) long_read_->note_read(table, key);
+  if (row) {
     converter_->push_row(table, row);
   } else {
     lua_pushnil(sandbox_.vm());

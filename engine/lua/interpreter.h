@@ -8,6 +8,7 @@
 #include "engine/lua/converter.h"
 #include "engine/lua/direct_function.h"
 #include "engine/lua/frozen_state.h"
+#include "engine/lua/long_read.h"
 #include "engine/lua/sandbox.h"
 #include "engine/procedure/procedure.h"
 
@@ -18,6 +19,7 @@ struct Function {
   int reference = LUA_NOREF;
   std::string place;  // "file:line"
   std::unique_ptr<DirectFunction> direct;
+  bool read_only = false;
 };
 
 class Interpreter {
@@ -65,6 +67,7 @@ class Interpreter {
   // One is set during a call. Nothing outlives a call, so the other's handle is out of reach.
   Keys* k_ = nullptr;
   Transaction* tx_ = nullptr;
+  std::optional<LongRead> long_read_;  // During a read-only call.
 };
 
 }  // namespace bohm::engine::lua

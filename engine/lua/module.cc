@@ -144,6 +144,7 @@ class Loader {
       }
       declaration.run = read_function("run", "tx", declaration.signature);
       if (!declaration.run) refuse("needs a `run` function");
+      declaration.run->read_only = declaration.signature.read_only;
     } catch (const CallError& error) {
       refuse(fmt::format("procedure '{}': {}", declaration.signature.name, error.what()));
     }

@@ -17,10 +17,15 @@ namespace {
 constexpr int instructions_per_hook = 100;
 
 // A string of up to 40 bytes is shared with any equal one, even one that an earlier call left.
-constexpr std::size_t max_shared_string_block_bytes = 24 + 40 + 1;
+constexpr std::size_t string_header_bytes = 24;
+constexpr std::size_t max_shared_string_block_bytes = string_header_bytes + 40 + 1;
 
-// One instruction can compare two strings, so each costs a step more for this much of the longest.
+// Any instruction may compare two strings, so each costs what the slowest string would. Lua's `<`
+// calls strcoll afresh after every zero byte, which makes those far slower than the others. The cap
+// leaves a call that handles a large blob of zeros a thousand instructions.
 constexpr std::size_t compared_bytes_per_step = 16U << 10U;
+constexpr std::size_t compared_zeros_per_step = 64;
+constexpr std::uint64_t max_comparison_steps = 4096;
 
 // After a call this heavy its garbage is freed at once, since the next may be long in coming.
 constexpr std::uint64_t heavy_steps = max_steps / 8;
@@ -49,7 +54,8 @@ Sandbox::Sandbox() : vm_(lua_newstate(allocate, this), lua_close) {
 void Sandbox::protect(const std::string& origin, void* body, void (*call)(void*)) {
   steps_left_ = max_steps;
   bytes_left_ = max_created_bytes;
-  longest_bytes_ = longest_kept_bytes_;
+  spent_ = {};
+  comparison_steps_ = kept_comparison_steps_;
   stopped_ = false;
   origin_ = &origin;
   lua_sethook(vm(), count_instructions, LUA_MASKCOUNT, instructions_per_hook);  // Restarts it.
@@ -62,7 +68,8 @@ void Sandbox::protect(const std::string& origin, void* body, void (*call)(void*)
     lua_settop(vm(), 1);
   }
   origin_ = nullptr;
-  if (max_steps - steps_left_ > heavy_steps || max_created_bytes - bytes_left_ > heavy_bytes) {
+  weigh_string();
+  if (const Work spent = renew(); spent.steps > heavy_steps || spent.bytes > heavy_bytes) {
     lua_gc(vm(), LUA_GCCOLLECT);
   }
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
@@ -80,23 +87,37 @@ void Sandbox::load(const std::string& name, std::string_view text) {
 // Table slots, shared strings and the stack vary with hash seeds and with earlier calls. Each of
 // those takes a step to make, so the steps bound them.
 void* Sandbox::allocate(void* self, void* block, std::size_t old_bytes, std::size_t bytes) {
+  Sandbox& sandbox = *static_cast<Sandbox*>(self);
+  sandbox.weigh_string();  // Before it can be freed.
   if (bytes == 0) {
     std::free(block);
     return nullptr;
   }
   const std::size_t type = old_bytes;  // So Lua says what a new block is for.
-  if (block == nullptr && !static_cast<Sandbox*>(self)->admit_object(type, bytes)) return nullptr;
+  const bool long_string = type == LUA_TSTRING && bytes > max_shared_string_block_bytes;
+  const bool counted = block == nullptr && sandbox.origin_ != nullptr && type != LUA_TNIL &&
+                       (type != LUA_TSTRING || long_string);
+  if (counted && !sandbox.admit_object(bytes)) return nullptr;
   void* const memory = block == nullptr ? std::malloc(bytes) : std::realloc(block, bytes);
   BOHM_CHECK(memory != nullptr);  // To fail the call would be an outcome that a replay lacks.
+  if (counted && long_string) {
+    sandbox.unweighed_ = {static_cast<char*>(memory) + string_header_bytes,
+                          bytes - string_header_bytes - 1};
+  }
   return memory;
 }
 
-bool Sandbox::admit_object(std::size_t type, std::size_t bytes) {
-  if (type == LUA_TNIL || origin_ == nullptr) return true;
-  if (type == LUA_TSTRING) {
-    if (bytes <= max_shared_string_block_bytes) return true;
-    longest_bytes_ = std::max(longest_bytes_, bytes);
-  }
+void Sandbox::weigh_string() {
+  if (unweighed_.empty()) return;
+  const std::string_view text = std::exchange(unweighed_, {});
+  const std::size_t zeros =
+      std::ranges::count(text.substr(std::min(text.find('\0'), text.size())), '\0');
+  const std::uint64_t steps =
+      1 + text.size() / compared_bytes_per_step + zeros / compared_zeros_per_step;
+  comparison_steps_ = std::max(comparison_steps_, std::min(steps, max_comparison_steps));
+}
+
+bool Sandbox::admit_object(std::size_t bytes) {
   if (bytes > bytes_left_) {
     fail_for_memory();
     return false;
@@ -123,7 +144,14 @@ void Sandbox::charge(std::uint64_t steps) {
 }
 
 void Sandbox::charge_comparisons(std::uint64_t count) {
-  charge(count * (1 + longest_bytes_ / compared_bytes_per_step));
+  weigh_string();
+  charge(count * comparison_steps_);
+}
+
+Sandbox::Work Sandbox::renew() {
+  spent_.steps += max_steps - std::exchange(steps_left_, max_steps);
+  spent_.bytes += max_created_bytes - std::exchange(bytes_left_, max_created_bytes);
+  return spent_;
 }
 
 void Sandbox::require_room(std::uint64_t bytes) {

@@ -20,6 +20,11 @@ namespace bohm::engine::lua {
 // For one thread at a time.
 class Sandbox {
  public:
+  struct Work {
+    std::uint64_t steps = 0;
+    std::uint64_t bytes = 0;
+  };
+
   Sandbox();
   Sandbox(const Sandbox&) = delete;
   Sandbox& operator=(const Sandbox&) = delete;
@@ -66,8 +71,11 @@ class Sandbox {
   void require_room(std::uint64_t bytes);  // For a string that is about to be built.
   void limit_spread(std::uint64_t values);
 
+  // Makes the budgets whole again. Returns all that has been spent since enter().
+  Work renew();
+
   // The strings that exist now may take part in any later call.
-  void keep_strings() { longest_kept_bytes_ = longest_bytes_; }
+  void keep_strings() { kept_comparison_steps_ = comparison_steps_; }
 
   // "file:line" of the innermost Lua function that is running.
   [[nodiscard]] std::string where() const;
@@ -78,7 +86,8 @@ class Sandbox {
   static int describe_error(lua_State* vm);
 
   void protect(const std::string& origin, void* body, void (*call)(void*));
-  [[nodiscard]] bool admit_object(std::size_t type, std::size_t bytes);
+  [[nodiscard]] bool admit_object(std::size_t bytes);
+  void weigh_string();
   [[nodiscard]] bool has_location(std::string_view message) const;
   void fail(Code code, std::string_view reason);
   void fail_for_memory();
@@ -86,8 +95,10 @@ class Sandbox {
 
   std::uint64_t steps_left_ = 0;
   std::size_t bytes_left_ = 0;
-  std::size_t longest_bytes_ = 0;  // Of the strings that this call can have seen.
-  std::size_t longest_kept_bytes_ = 0;
+  Work spent_;                          // Up to the last renewal.
+  std::uint64_t comparison_steps_ = 1;  // For the slowest string that this call can have seen.
+  std::uint64_t kept_comparison_steps_ = 1;
+  std::string_view unweighed_;  // The newest long string, which Lua fills after allocating it.
   bool stopped_ = false;
   std::exception_ptr failure_;
   const std::string* origin_ = nullptr;  // Null outside enter(), where nothing is charged.

@@ -1,3 +1,3 @@
 bohm_test(lua
-  SOURCES harness.cc procedure_test.cc property_test.cc sandbox_test.cc
+  SOURCES harness.cc procedure_test.cc property_test.cc read_only_test.cc sandbox_test.cc
   LIBRARIES bohm_lua)

@@ -51,6 +51,7 @@ class Call final : public Keys, public Transaction {
   void read(const Table& table, Values key) override { declare("read", table, key); }
 
   Row get(const Table& table, Values key) override {
+    if (harness_.reads_left-- == 0) throw CallError(Code::timed_out, "too long");
     harness_.accessed += "get ";
     const std::string record = encode_key(table, key);
     if (is_special(table, record)) throw Unready{};

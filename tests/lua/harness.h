@@ -39,7 +39,8 @@ class Harness {
   [[nodiscard]] std::string dump() const;
 
   Rows rows;
-  std::string declared;  // By the last call.
+  std::int64_t reads_left = most;  // The read that finds it zero is `timed_out`, and no other.
+  std::string declared;            // By the last call.
   std::string accessed;  // The names of the methods of `tx` that the last call reached, in order.
 
  private:

@@ -143,6 +143,18 @@ TEST_CASE("endless work is stopped, in Lua and in its library") {
                 });
 }
 
+TEST_CASE("a string of zeros, which Lua is slow to compare, makes instructions dearer") {
+  const auto loop = [](const std::string& byte, const std::string& bytes, int rounds) {
+    return run("local s = ('" + byte + "'):rep(" + bytes + ") for _ = 1, " +
+               std::to_string(rounds) + " do end");
+  };
+  CHECK(loop("a", "16000", 4'000'000) == "null");
+  CHECK(loop("\\0", "16000", 19'000) == "null");
+  CHECK(loop("\\0", "16000", 21'000) == Contains("more than 5000000 steps"));
+  CHECK(loop("\\0", "1 << 20", 1000) == "null");
+  CHECK(run("for _ = 1, 21000 do end", "local s = ('\\0'):rep(16000)") == Contains("steps"));
+}
+
 TEST_CASE("runaway allocation is stopped") {
   check_stopped(
       "more than 67108864 bytes",
