@@ -74,6 +74,8 @@ struct Application {
     std::string name;
     std::vector<Parameter> params;
     bool variadic = false;  // The last parameter stands for one argument or several.
+    bool read_only = false;
+    bool declares_keys = true;  // Otherwise the server finds them by a trial run.
   };
 
   std::vector<Table> tables;
@@ -87,6 +89,10 @@ struct ServerStatus {
     double busy = 0;                   // Lately, from 0 to 1.
     double cpu_seconds = 0;            // Since the start.
   };
+  struct Trials {
+    std::string procedure;
+    std::uint64_t misses = 0;  // How often a call went on to write what its trial run had not.
+  };
 
   std::uint64_t ts = 0;  // Every call up to here has been executed.
   std::string role;
@@ -97,6 +103,17 @@ struct ServerStatus {
   Stage sequencer;
   Stage cc;
   Stage execution;
+  std::uint64_t oldest_ts = 0;     // The earliest state that can still be read.
+  std::uint64_t memory_bytes = 0;  // What rows, their versions and the indexes take.
+  std::uint64_t memory_limit_bytes = 0;
+  bool memory_full = false;    // Calls that may add data are being refused.
+  std::vector<Trials> trials;  // For each procedure that declares no keys.
+};
+
+// What a change of application did, or would do.
+struct Applied {
+  std::uint64_t ts = 0;  // The last transaction under the old application. Zero in a dry run.
+  std::vector<std::string> changes;  // For people, a line each. Empty if nothing differs.
 };
 
 // One piece of a dump.

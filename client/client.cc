@@ -14,13 +14,29 @@
 namespace bohm::client {
 namespace {
 
-constexpr std::size_t max_table_name_bytes = 4096;  // Far above the server's own limit.
+// Sent, a request that is too large would end the connection.
+void check_request_size(std::size_t bytes) {
+  if (bytes <= schema::MAX_REQUEST_BYTES) return;
+  throw Error("too_large", "the request takes " + std::to_string(bytes) +
+                               " bytes, and the limit is " +
+                               std::to_string(schema::MAX_REQUEST_BYTES));
+}
+
+// Cap'n Proto's own copy needs a zero byte after the text.
+capnp::Orphan<capnp::Text> copy_text(schema::Request::Builder request, std::string_view text) {
+  check_request_size(text.size());
+  auto copy = capnp::Orphanage::getForMessageContaining(request).newOrphan<capnp::Text>(
+      static_cast<unsigned>(text.size()));
+  std::ranges::copy(text, copy.get().begin());
+  return copy;
+}
 
 template <typename Build>
 void query(Connection& connection, Build build, const std::function<void(Response&)>& read) {
   capnp::MallocMessageBuilder message;
   build(message.initRoot<schema::Request>());
   const auto frame = capnp::messageToFlatArray(message);
+  check_request_size(frame.asChars().size());
   connection.query({frame.asChars().begin(), frame.asChars().size()}, read);
 }
 
@@ -83,11 +99,28 @@ ServerStatus Client::scale(const Scale& scale) {
   return status;
 }
 
-void Client::dump(std::string_view table, const std::function<void(const Rows&)>& take) {
-  if (table.size() > max_table_name_bytes) throw Error("too_large", "the table's name is too long");
+Applied Client::apply(std::span<const File> files, const ApplyOptions& options) {
   const auto build = [&](schema::Request::Builder request) {
-    auto name = request.initDump().initTable(static_cast<unsigned>(table.size()));
-    std::ranges::copy(table, name.begin());
+    auto asked = request.initApply();
+    asked.setDryRun(options.dry_run);
+    asked.setAllowDrop(options.allow_drop);
+    auto sent = asked.initFiles(static_cast<unsigned>(files.size()));
+    for (unsigned at = 0; at < sent.size(); ++at) {
+      sent[at].adoptName(copy_text(request, files[at].name));
+      sent[at].adoptText(copy_text(request, files[at].text));
+    }
+  };
+  Applied applied;
+  query(*connection_, build, [&](Response& response) { applied = response.applied(); });
+  return applied;
+}
+
+void Client::dump(std::string_view table, const std::function<void(const Rows&)>& take,
+                  const DumpOptions& options) {
+  const auto build = [&](schema::Request::Builder request) {
+    request.initDump().adoptTable(copy_text(request, table));
+    request.setPast(options.at.has_value());
+    request.setAt(options.at.value_or(0));
   };
   std::exception_ptr failure;
   const auto read = [&](Response& response) {

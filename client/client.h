@@ -1,6 +1,7 @@
 // One connection to a server.
 //
-// Threads:   any number may use a Client at once. Calls take effect in the order they were made.
+// Threads:   any number may use a Client at once. Calls take effect in the order they were made,
+//            unless they are `unordered`.
 // Callbacks: run on the thread of the client's Loop, one at a time, in the order of their calls,
 //            and never inside call_async. They may use call_async and close. Whatever else would
 //            wait for that same thread, and so throws std::logic_error.
@@ -12,7 +13,9 @@
 #include <functional>
 #include <initializer_list>
 #include <memory>
+#include <optional>
 #include <span>
+#include <string>
 #include <string_view>
 
 #include "client/answers.h"
@@ -43,6 +46,28 @@ struct Options {
 struct CallOptions {
   // The arguments came from JSON, so the server reads a string as base64 where it needs bytes.
   bool from_json = false;
+
+  // Later calls may take effect before this one, which makes a call by trial run cheaper. Outcomes
+  // still come in the order of the calls.
+  bool unordered = false;
+
+  // Reads the state just after this transaction. Only for `get` and read-only procedures.
+  std::optional<std::uint64_t> at;
+};
+
+struct DumpOptions {
+  std::optional<std::uint64_t> at;  // Reads the state just after this transaction.
+};
+
+// An application file, or a Lua file under the name that the application file gives it.
+struct File {
+  std::string name;
+  std::string text;
+};
+
+struct ApplyOptions {
+  bool dry_run = false;     // Only says what would change.
+  bool allow_drop = false;  // Allows changes that lose data.
 };
 
 // A view of a call's arguments. They are copied before the call returns.
@@ -100,9 +125,14 @@ class Client {
   [[nodiscard]] ServerStatus status();
   ServerStatus scale(const Scale& scale);
 
+  // Replaces the application, at one point in the serial order, or throws and changes nothing.
+  // `files` are the application file, then each Lua file that it names.
+  Applied apply(std::span<const File> files, const ApplyOptions& options = {});
+
   // Hands one snapshot of `table` to `take`, piece by piece, and returns after the last. `take`
   // is under the rules for callbacks. If it throws, the rest is skipped and dump throws the same.
-  void dump(std::string_view table, const std::function<void(const Rows&)>& take);
+  void dump(std::string_view table, const std::function<void(const Rows&)>& take,
+            const DumpOptions& options = {});
 
  private:
   std::unique_ptr<Connection> connection_;

@@ -158,7 +158,8 @@ void Connection::queue_call(std::string_view procedure, Arguments arguments, Cal
   }
 
   const bool joins = !queued_.empty() && queued_.back().is_calls() &&
-                     queued_.back().bytes + bytes <= full_request_bytes;
+                     queued_.back().bytes + bytes <= full_request_bytes &&
+                     queued_.back().request.suits(options);
   Exchange& exchange = joins ? queued_.back() : queue_exchange();
   exchange.request.add_call(procedure, arguments, options, bytes);
   exchange.callbacks.push_back(std::move(callback));

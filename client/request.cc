@@ -22,7 +22,7 @@ struct Shape {
   [[nodiscard]] constexpr Word words() const { return data_words + pointers; }
 };
 
-constexpr Shape request_shape{1, 1};  // Union tag; calls.
+constexpr Shape request_shape{2, 1};  // Union tag, unordered and past, at; calls.
 constexpr Shape call_shape{1, 2};     // fromJson; procedure, args.
 constexpr Shape value_shape{2, 1};    // Union tag and bool, number; anything longer.
 constexpr Shape field_shape{0, 2};    // name, value.
@@ -192,7 +192,11 @@ std::size_t measure_call(std::string_view procedure, Arguments arguments) {
 
 void Request::add_call(std::string_view procedure, Arguments arguments, const CallOptions& options,
                        std::size_t bytes) {
-  if (head_.empty()) head_.resize(preamble_words);
+  if (head_.empty()) {
+    head_.resize(preamble_words);
+    unordered_ = options.unordered;
+    at_ = options.at;
+  }
   const std::size_t start = body_words_;
   const std::size_t end = start + bytes / sizeof(Word) - call_shape.words();
   if (end > body_.size()) body_.resize(end + std::min(end, max_zeroed_ahead_words));
@@ -215,9 +219,11 @@ void Request::seal() {
   const std::size_t call_words = end - preamble_words;
   head_[0] = (end - 1 + body_words_) << 32U;
   head_[1] = struct_pointer(0, request_shape);
-  head_[2] = schema::Request::CALLS;
-  head_[3] = list_pointer(0, Elements::structs, call_words);
-  head_[4] = struct_pointer(call_words / call_shape.words(), call_shape);
+  head_[2] = schema::Request::CALLS | static_cast<Word>(unordered_) << 16U |
+             static_cast<Word>(at_.has_value()) << 17U;
+  head_[3] = at_.value_or(0);
+  head_[4] = list_pointer(0, Elements::structs, call_words);
+  head_[5] = struct_pointer(call_words / call_shape.words(), call_shape);
   for (std::size_t call = preamble_words; call < end; call += call_shape.words()) {
     for (std::size_t at = call + call_shape.data_words; at < call + call_shape.words(); ++at) {
       head_[at] += offset_bits(end - (at + 1));

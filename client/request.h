@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -22,6 +23,11 @@ namespace bohm::client {
 // in one buffer, what it points to grows in another, and sealing joins them into one segment.
 class Request {
  public:
+  // Whether such a call may join those already here. Some options hold for a whole request.
+  [[nodiscard]] bool suits(const CallOptions& options) const {
+    return options.unordered == unordered_ && options.at == at_;
+  }
+
   // `bytes` is what measure_call gave.
   void add_call(std::string_view procedure, Arguments arguments, const CallOptions& options,
                 std::size_t bytes);
@@ -39,9 +45,10 @@ class Request {
 
  private:
   std::vector<std::uint64_t> head_;
-  std::vector<std::uint64_t>
-      body_;  // Zeroed some way ahead, since growing it for each call is slow.
+  std::vector<std::uint64_t> body_;  // Zeroed some way ahead: growing it for each call is slow.
   std::size_t body_words_ = 0;
+  bool unordered_ = false;
+  std::optional<std::uint64_t> at_;
 };
 
 }  // namespace bohm::client

@@ -159,7 +159,8 @@ Application Response::application() {
   };
   const auto procedure = [&](Wire::Procedure::Reader reader) {
     return Application::Procedure{text(reader.getName()), each(reader.getParams(), parameter),
-                                  reader.getVariadic()};
+                                  reader.getVariadic(), reader.getReadOnly(),
+                                  reader.getDeclaresKeys()};
   };
 
   expect(schema::Response::APPLICATION);
@@ -175,6 +176,10 @@ ServerStatus::Stage Response::stage(schema::Status::Stage::Reader reader) {
 }
 
 ServerStatus Response::status() {
+  const auto trials = [](schema::Status::Trials::Reader reader) {
+    return ServerStatus::Trials{text(reader.getProcedure()), reader.getMisses()};
+  };
+
   expect(schema::Response::STATUS);
   const auto reader = root_.getStatus();
   return {.ts = reader.getTs(),
@@ -185,7 +190,18 @@ ServerStatus Response::status() {
           .gateway = stage(reader.getGateway()),
           .sequencer = stage(reader.getSequencer()),
           .cc = stage(reader.getCc()),
-          .execution = stage(reader.getExecution())};
+          .execution = stage(reader.getExecution()),
+          .oldest_ts = reader.getOldestTs(),
+          .memory_bytes = reader.getMemoryBytes(),
+          .memory_limit_bytes = reader.getMemoryLimitBytes(),
+          .memory_full = reader.getMemoryFull(),
+          .trials = each(reader.getTrials(), trials)};
+}
+
+Applied Response::applied() {
+  expect(schema::Response::APPLIED);
+  const auto reader = root_.getApplied();
+  return {reader.getTs(), each(reader.getChanges(), text)};
 }
 
 Rows Response::rows() {

@@ -34,6 +34,7 @@ class Response {
   [[nodiscard]] Application application();
   [[nodiscard]] ServerStatus status();
   [[nodiscard]] Rows rows();
+  [[nodiscard]] Applied applied();
 
  private:
   void expect(schema::Response::Which member) const;

@@ -169,6 +169,48 @@ TEST_CASE("a call that no request can hold is refused in its turn, and the rest 
   CHECK(session.summary() == "committed refused:too_large refused:too_large committed");
 }
 
+TEST_CASE("calls share a request only if they agree on unordered and at") {
+  const std::vector<CallOptions> made{{},
+                                      {.from_json = true},
+                                      {.unordered = true},
+                                      {.unordered = true},
+                                      {.at = 0},
+                                      {.at = 0},
+                                      {.at = std::numeric_limits<std::uint64_t>::max()},
+                                      {.unordered = true, .at = 7},
+                                      {}};
+  Session session;
+  session.client.call_async("first", {}, [&](Outcome&&) {
+    for (const CallOptions& options : made)
+      session.client.call_async(
+          "p", {}, [](Outcome&&) {}, options);
+  });
+  REQUIRE(session.server.receive_calls() == 1);
+  session.server.send(committed_frame(1));
+
+  for (const std::string expected :
+       {"2", "2 unordered", "2 at 0", "1 at 18446744073709551615", "1 unordered at 7", "1"}) {
+    session.server.send(session.server.receive([&](schema::Request::Reader request) {
+      std::string seen = std::to_string(request.getCalls().size());
+      if (request.getUnordered()) seen += " unordered";
+      if (request.getPast()) seen += " at " + std::to_string(request.getAt());
+      REQUIRE(seen == expected);
+      return echo(request);
+    }));
+  }
+  session.client.wait();
+}
+
+TEST_CASE("an application too large for a request is not sent, and the connection lives on") {
+  Session session;
+  const std::vector<File> files(2, {"large.lua", std::string(schema::MAX_REQUEST_BYTES / 2, ' ')});
+  CHECK_THROWS_WITH_AS(session.client.apply(files), doctest::Contains("the limit is 8388608"),
+                       Error);
+  session.call();
+  session.server.send(session.server.receive(echo));
+  CHECK(session.summary() == "committed");
+}
+
 TEST_CASE("an error refuses the calls of its request") {
   Session session;
   session.call_together(2);
