@@ -3,8 +3,10 @@ find_package(simdjson REQUIRED)
 find_package(spdlog REQUIRED)
 
 add_executable(bohm
+  apply.cc
   call.cc
   check.cc
+  describe.cc
   dump.cc
   json_reader.cc
   line_reader.cc

@@ -21,9 +21,6 @@ using client::Application;
 using client::Outcome;
 using client::Value;
 
-// Bytes are typed as base64, in a file and on the command line alike.
-constexpr client::CallOptions from_json{.from_json = true};
-
 constexpr std::size_t max_waiting_refusals = 4096;
 
 void append_outcome(std::string& out, const Outcome& outcome) {
@@ -116,7 +113,7 @@ Value untyped(const std::string& word) {
 }
 
 Outcome call_with_words(client::Client& client, std::string_view procedure,
-                        std::span<const std::string> words) {
+                        std::span<const std::string> words, const client::CallOptions& options) {
   const Application application = words.empty() ? Application() : client.describe();
   client::List args;
   for (const std::string& word : words) {
@@ -128,7 +125,7 @@ Outcome call_with_words(client::Client& client, std::string_view procedure,
                      fmt::format("argument {}: {}", args.size() + 1, error.what()));
     }
   }
-  return client.call(procedure, args, from_json);
+  return client.call(procedure, args, options);
 }
 
 // Prints outcomes in the file's order: those from the server, on the client's thread, and between
@@ -197,14 +194,17 @@ class Transcript {
 
 }  // namespace
 
-int call(std::string_view servers, std::string_view procedure, std::span<const std::string> words) {
+int call(std::string_view servers, std::string_view procedure, std::span<const std::string> words,
+         client::CallOptions options) {
+  options.from_json = true;  // Bytes are typed as base64.
   client::Client client(servers);
-  return report(call_with_words(client, procedure, words));
+  return report(call_with_words(client, procedure, words, options));
 }
 
 int refuse_call_with_id() { return report(refusal("bad_request", no_id_reason)); }
 
-int call_file(std::string_view servers, const std::string& file) {
+int call_file(std::string_view servers, const std::string& file, client::CallOptions options) {
+  options.from_json = true;
   LineReader lines(file);
   JsonReader json;
   Transcript transcript;
@@ -227,7 +227,7 @@ int call_file(std::string_view servers, const std::string& file) {
         const Call call = json.call(line->text);
         client.call_async(
             call.procedure, call.args, [&](Outcome&& outcome) { transcript.add_answer(outcome); },
-            from_json);
+            options);
         ++calls;
       } catch (const JsonError& error) {
         refuse(*line, "bad_request", error.what());

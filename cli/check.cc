@@ -1,23 +1,19 @@
 #include <fmt/core.h>
 
+#include <chrono>
+#include <optional>
 #include <string>
 #include <string_view>
 
+#include "cli/describe.h"
 #include "cli/local.h"
+#include "cli/output.h"
 #include "config/application.h"
 #include "config/topology.h"
 #include "engine/procedure/procedure_set.h"
 
 namespace bohm::cli {
 namespace {
-
-// What `describe` says of each item, with commas between.
-template <class Items, class Describe>
-std::string join(const Items& items, Describe describe) {
-  std::string text;
-  for (const auto& item : items) text.append(text.empty() ? "" : ", ").append(describe(item));
-  return text;
-}
 
 std::string describe_stage(const config::Stage& stage) {
   const std::span used = std::span(stage.cores).first(std::min(stage.threads, stage.cores.size()));
@@ -26,24 +22,64 @@ std::string describe_stage(const config::Stage& stage) {
                      join(used, [](unsigned core) { return std::to_string(core); }));
 }
 
-std::string describe_column(const engine::Column& column) {
-  std::string text = fmt::format("{} {}", column.name(), name(column.type()));
-  if (column.optional()) text += " optional";
-  if (!column.default_value().is_null()) text += " = " + to_string(column.default_value());
-  return text;
+// In the largest unit that leaves a whole number.
+std::string describe_history(std::chrono::microseconds history) {
+  using namespace std::chrono_literals;
+  if (history == config::Topology::forever) return "forever";
+  if (history == 0s) return "0s";
+  using Unit = std::pair<const char*, std::chrono::microseconds>;
+  for (const auto& [suffix, unit] :
+       {Unit{"d", 24h}, {"h", 1h}, {"m", 1min}, {"s", 1s}, {"ms", 1ms}}) {
+    if (history % unit == 0s) return fmt::format("{}{}", history / unit, suffix);
+  }
+  return fmt::format("{}us", history.count());
 }
 
-std::string describe_table(const engine::Table& table) {
-  return fmt::format(
-      "{}({}) key ({})", table.name(), join(table.columns(), describe_column),
-      join(table.key(), [](const engine::Column* column) { return column->name(); }));
+// Nothing for `any`.
+std::optional<client::Value::Kind> client_kind(engine::Type type) {
+  using Kind = client::Value::Kind;
+  if (type == engine::Type::boolean) return Kind::boolean;
+  if (type == engine::Type::int64) return Kind::int64;
+  if (type == engine::Type::float64) return Kind::float64;
+  if (type == engine::Type::string) return Kind::string;
+  if (type == engine::Type::bytes) return Kind::bytes;
+  return std::nullopt;
 }
 
-std::string describe_signature(const engine::Signature& signature) {
-  const std::string params = join(signature.params, [](const engine::Parameter& param) {
-    return fmt::format("{} {}", param.name, name(param.type));
-  });
-  return fmt::format("{}({}{})", signature.name, params, signature.variadic ? "..." : "");
+client::Value default_of(const engine::Column& column) {
+  const engine::Value value = column.default_value();
+  if (value.is_null()) return {};
+  if (column.type() == engine::Type::boolean) return value.as_bool();
+  if (column.type() == engine::Type::int64) return value.as_int64();
+  if (column.type() == engine::Type::float64) return value.as_float64();
+  if (column.type() == engine::Type::string) return value.as_string();
+  return client::Bytes{std::string(value.as_bytes())};
+}
+
+// What a server that ran these would tell a client.
+client::Application as_described(const engine::ProcedureSet& procedures) {
+  client::Application application;
+  for (const auto& table : procedures.catalog().tables()) {
+    auto& described = application.tables.emplace_back();
+    described.name = table->name();
+    for (const engine::Column& column : table->columns()) {
+      described.columns.push_back({column.name(),
+                                   client_kind(column.type()).value_or(client::Value::Kind::null),
+                                   column.optional(), default_of(column)});
+    }
+    for (const engine::Column* column : table->key()) described.key.push_back(column->name());
+  }
+  for (const engine::ProcedureDefinition& definition : procedures.definitions()) {
+    const engine::Signature& signature = definition.signature;
+    application.procedures.push_back({.name = signature.name,
+                                      .variadic = signature.variadic,
+                                      .read_only = signature.read_only,
+                                      .declares_keys = definition.declares_keys});
+    for (const engine::Parameter& param : signature.params) {
+      application.procedures.back().params.push_back({param.name, client_kind(param.type)});
+    }
+  }
+  return application;
 }
 
 void show(std::string_view label, std::string_view text) { fmt::print("{:<11}{}\n", label, text); }
@@ -60,10 +96,9 @@ int check(const std::string& topology_file) {
   show("execution", describe_stage(topology.stages.execution));
   show("balance", topology.stages.balance == config::Balance::manual ? "manual" : "auto");
   show("batch", fmt::format("at most {} transactions", topology.max_batch_transactions));
-  for (const auto& table : procedures.catalog().tables()) show("table", describe_table(*table));
-  for (const engine::ProcedureDefinition& definition : procedures.definitions()) {
-    show("procedure", describe_signature(definition.signature));
-  }
+  show("history", describe_history(topology.history));
+  show("memory", "at most " + format_size(topology.memory_limit_bytes));
+  print(list_application(as_described(procedures)));
   fmt::print("ok\n");
   return 0;
 }

@@ -13,17 +13,24 @@ namespace bohm::cli {
 enum ExitCode : int { all_done, not_committed, bad_input, no_server };
 
 // `words` are the arguments as typed. The procedure's signature gives them their types.
-int call(std::string_view servers, std::string_view procedure, std::span<const std::string> words);
+int call(std::string_view servers, std::string_view procedure, std::span<const std::string> words,
+         client::CallOptions options);
 
 // What becomes of a call with an id. It asks no server.
 int refuse_call_with_id();
 
 // "-" is standard input.
-int call_file(std::string_view servers, const std::string& file);
+int call_file(std::string_view servers, const std::string& file, client::CallOptions options);
 
 enum class DumpFormat { jsonl, csv, raw_csv };
 
-int dump(std::string_view servers, std::string_view table, DumpFormat format);
+int dump(std::string_view servers, std::string_view table, DumpFormat format,
+         const client::DumpOptions& options);
+
+int apply(std::string_view servers, const std::string& application_file,
+          const client::ApplyOptions& options);
+
+int describe(std::string_view servers, bool json);
 
 int status(std::string_view servers, bool json);
 

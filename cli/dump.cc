@@ -79,10 +79,11 @@ class CsvWriter {
 
 }  // namespace
 
-int dump(std::string_view servers, std::string_view table, DumpFormat format) {
+int dump(std::string_view servers, std::string_view table, DumpFormat format,
+         const client::DumpOptions& options) {
   CsvWriter csv(format == DumpFormat::raw_csv);
   std::string text;
-  client::Client(servers).dump(table, [&](const client::Rows& piece) {
+  const auto take = [&](const client::Rows& piece) {
     text.clear();
     if (format == DumpFormat::jsonl) {
       append_json_rows(text, piece);
@@ -90,7 +91,8 @@ int dump(std::string_view servers, std::string_view table, DumpFormat format) {
       csv.append_rows(text, piece);
     }
     print(text);
-  });
+  };
+  client::Client(servers).dump(table, take, options);
   return all_done;
 }
 

@@ -11,6 +11,7 @@
 #include <charconv>
 #include <cstdio>
 #include <cstdlib>
+#include <optional>
 #include <sstream>
 
 #include "cli/commands.h"
@@ -66,31 +67,56 @@ struct Invocation {
     }
     return count;
   }
+
+  [[nodiscard]] std::optional<std::uint64_t> past_ts() const {
+    if (!has("at")) return std::nullopt;
+    const std::string word = text("at");
+    std::uint64_t ts = 0;
+    const char* const end = word.data() + word.size();
+    const auto [stop, error] = std::from_chars(word.data(), end, ts);
+    if (error != std::errc() || stop != end) {
+      throw po::error("--at takes a ts, as an outcome gives it, not " + engine::quote(word));
+    }
+    return ts;
+  }
 };
 
 int run_serve(const Invocation& given) { return serve(given.only_word("the topology file")); }
 int run_check(const Invocation& given) { return check(given.only_word("the topology file")); }
 
 int run_call(const Invocation& given) {
+  const client::CallOptions options{.unordered = given.has("unordered"), .at = given.past_ts()};
   if (given.has("file")) {
     given.expect_at_most(0);
     if (given.has("id")) throw po::error("--id is for one call, not for a file");
-    return call_file(given.servers(), given.text("file"));
+    return call_file(given.servers(), given.text("file"), options);
   }
   if (given.words.empty()) throw po::error("name a procedure, or a file with --file");
   if (given.has("id")) return refuse_call_with_id();
-  return call(given.servers(), given.words[0], std::span(given.words).subspan(1));
+  return call(given.servers(), given.words[0], std::span(given.words).subspan(1), options);
 }
 
 int run_dump(const Invocation& given) {
   const std::string& table = given.only_word("the table's name");
   const std::string format = given.has("format") ? given.text("format") : "jsonl";
+  const client::DumpOptions options{.at = given.past_ts()};
   if (format == "csv") {
-    return dump(given.servers(), table, given.has("raw") ? DumpFormat::raw_csv : DumpFormat::csv);
+    return dump(given.servers(), table, given.has("raw") ? DumpFormat::raw_csv : DumpFormat::csv,
+                options);
   }
   if (format != "jsonl") throw po::error("--format is jsonl or csv, not " + engine::quote(format));
   if (given.has("raw")) throw po::error("--raw needs --format csv; JSON Lines are always exact");
-  return dump(given.servers(), table, DumpFormat::jsonl);
+  return dump(given.servers(), table, DumpFormat::jsonl, options);
+}
+
+int run_apply(const Invocation& given) {
+  return apply(given.servers(), given.only_word("the application file"),
+               {.dry_run = given.has("dry-run"), .allow_drop = given.has("allow-drop")});
+}
+
+int run_describe(const Invocation& given) {
+  given.expect_at_most(0);
+  return describe(given.servers(), given.has("json"));
 }
 
 int run_status(const Invocation& given) {
@@ -136,14 +162,15 @@ On SIGTERM or SIGINT it finishes the calls that are sequenced, and exits with 0.
 
       {"check", run_check, "Validate a topology and its application", "bohm check TOPOLOGY",
        R"(Reads the YAML file TOPOLOGY, its application and its procedures as a server would,
-and prints the stages, tables and procedures. It starts no server.
+and prints the settings, tables and procedures. It starts no server.
 
   bohm check config/bank.yaml)"},
 
       {"call",
        run_call,
        "Call a procedure, or make every call in a file",
-       "bohm call PROCEDURE [ARG...]\n       bohm call --file FILE",
+       "bohm call PROCEDURE [ARG...] [--at TS]\n       bohm call --file FILE [--unordered] [--at "
+       "TS]",
        R"(Prints each call's outcome as one line of JSON. Its status is committed, rejected,
 failed, refused or unknown. Built in are: get TABLE KEY..., put TABLE ROW, and
 delete TABLE KEY...
@@ -153,18 +180,25 @@ takes JSON, or else a string. Put -- before a string that starts with a dash.
 
   bohm call put accounts '{"id": 1, "balance": 100}'
   bohm call get accounts 1
+  bohm call get accounts 1 --at 17
 
 A FILE has one call on each line. They take effect, and are answered, in its order.
 
   echo '{"procedure": "transfer", "args": [1, 2, 50]}' | bohm call --file -)",
        {{"file", "FILE", "read calls from FILE, or from standard input if it is -"},
+        {"at", "TS",
+         "read the state just after transaction TS, if the server's history still has it; for get "
+         "and read-only procedures"},
+        {"unordered", nullptr,
+         "let the calls take effect in any order, which is faster for procedures without keys; "
+         "they are still answered in order"},
         {"id", "ID", "not supported: a call with an id is refused"},
         server}},
 
       {"dump",
        run_dump,
        "Print one snapshot of a table",
-       "bohm dump TABLE [--format jsonl|csv] [--raw]",
+       "bohm dump TABLE [--format jsonl|csv] [--raw] [--at TS]",
        R"(Prints every row of one consistent snapshot, in no particular order.
 
 CSV is made safe to open: text that a spreadsheet would run as a formula gets a '
@@ -173,15 +207,49 @@ in front, and control characters are spelled out.
   bohm dump accounts --format csv > accounts.csv)",
        {{"format", "FORMAT", "jsonl (the default) or csv"},
         {"raw", nullptr, "write CSV text exactly as stored, for a program to read"},
+        {"at", "TS",
+         "read the state just after transaction TS, if the server's history still has it"},
         server}},
+
+      {"apply",
+       run_apply,
+       "Change the tables and procedures of a running server",
+       "bohm apply APPLICATION [--dry-run] [--allow-drop]",
+       R"(Sends the YAML file APPLICATION and the Lua files that it names, and prints what
+changed. They replace the server's application at one point in the serial order,
+while calls go on. Native plugins are read from the server's own disk.
+
+A new column needs a default, or to be optional. A procedure that the files lack is
+removed. After an error in a file, or a change that is refused, nothing has changed.
+
+  bohm apply examples/bank/app.yaml --dry-run)",
+       {{"dry-run", nullptr, "print what would change, and change nothing"},
+        {"allow-drop", nullptr,
+         "allow changes that lose data: dropping a table or column, changing a type or key, making "
+         "an optional column required"},
+        server}},
+
+      {"describe",
+       run_describe,
+       "List a server's tables and procedures",
+       "bohm describe [--json]",
+       R"(Prints each table with its columns and key, and each procedure with its parameters.
+It marks the procedures that are read-only, and those whose keys are found by a
+trial run.)",
+       {{"json", nullptr, "print one line of JSON"}, server}},
 
       {"status",
        run_status,
-       "Show a server's position, and how busy each stage is",
+       "Show a server's position, its memory, and how busy each stage is",
        "bohm status [--json]",
-       R"(Shows the last timestamp executed, the row versions held, and the stages.
+       R"(Shows the last timestamp executed, the oldest that --at can read, the row versions
+and memory held, and the stages.
+
 A stage's "busy" is the share of the last second or so that its threads worked.
-The one nearest to 100% limits throughput.)",
+The one nearest to 100% limits throughput.
+
+A "miss" is a call that had to run again, because its trial run found the wrong keys.
+A procedure with many is faster if it declares them.)",
        {{"json", nullptr, "print one line of JSON"}, server}},
 
       {"scale",
@@ -202,15 +270,15 @@ A stage that is not named keeps its threads. A count turns --auto off.
 std::string overview(const std::vector<Command>& commands) {
   std::string text = "bohm is an in-memory transaction server.\n\nUsage: bohm COMMAND [ARG...]\n\n";
   for (const Command& command : commands) {
-    text += fmt::format("  {:<8}{}\n", command.name, command.summary);
+    text += fmt::format("  {:<10}{}\n", command.name, command.summary);
   }
   return text + R"(
 'bohm COMMAND --help' explains a command, and 'bohm --version' prints the version.
 
 Exit codes:
   0  all done
-  1  a call was not committed
-  2  a bad command line or file
+  1  a call was not committed, or a dump was refused
+  2  a bad command line or file, or a change that was refused
   3  the server cannot be reached, or an outcome is unknown
 )";
 }
@@ -320,7 +388,10 @@ void plug_closed_streams() {
 ExitCode exit_code(const client::Error& error) {
   if (dynamic_cast<const client::ConnectionError*>(&error) != nullptr) return no_server;
   if (error.code() == "shutting_down") return no_server;
-  return error.code() == "too_many_snapshots" ? not_committed : bad_input;
+  // The command was right, and the server could not serve it.
+  constexpr auto refusals = std::to_array<std::string_view>(
+      {"too_many_snapshots", "no_such_state", "timed_out", "memory_limit"});
+  return std::ranges::count(refusals, error.code()) != 0 ? not_committed : bad_input;
 }
 
 }  // namespace

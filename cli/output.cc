@@ -123,6 +123,15 @@ std::string to_base64(std::string_view bytes) {
   return {encoded.cStr(), encoded.size()};
 }
 
+std::string format_size(std::uint64_t bytes) {
+  if (bytes < 1024) return fmt::format("{} B", bytes);
+  static constexpr std::array units{"KiB", "MiB", "GiB", "TiB"};
+  double amount = static_cast<double>(bytes) / 1024;
+  std::size_t unit = 0;
+  for (; amount >= 1024 && unit + 1 < units.size(); ++unit) amount /= 1024;
+  return fmt::format("{:.1f} {}", amount, units[unit]);
+}
+
 std::string escape_controls(std::string_view text, std::string_view kept) {
   std::string out;
   append_escaped(out, text, [&](char c) {

@@ -1,6 +1,7 @@
 // Writes values as text that stays text: nothing stored can steer a terminal or break a line.
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <string_view>
 
@@ -13,6 +14,17 @@ void append_json(std::string& out, const client::Value& value);
 void append_json_string(std::string& out, std::string_view text);
 
 [[nodiscard]] std::string to_base64(std::string_view bytes);
+
+// As in "512 B" and "1.5 GiB".
+[[nodiscard]] std::string format_size(std::uint64_t bytes);
+
+// What `describe` says of each item, with commas between.
+template <class Items, class Describe>
+[[nodiscard]] std::string join(const Items& items, Describe describe) {
+  std::string text;
+  for (const auto& item : items) text.append(text.empty() ? "" : ", ").append(describe(item));
+  return text;
+}
 
 // Writes each control character as \u001b, except for those in `kept`.
 [[nodiscard]] std::string escape_controls(std::string_view text, std::string_view kept = {});

@@ -35,6 +35,11 @@ std::string as_json(const ServerStatus& status) {
                                     {"cpu_seconds", to_thousandths(stage.cpu_seconds)},
                                 }});
   }
+  client::Map misses;
+  for (const auto& [procedure, count] : status.trials) misses.push_back({procedure, count});
+  const client::Map memory{{"bytes", status.memory_bytes},
+                           {"limit_bytes", status.memory_limit_bytes},
+                           {"full", status.memory_full}};
   std::string text;
   append_json(text, client::Map{
                         {"ts", status.ts},
@@ -43,6 +48,9 @@ std::string as_json(const ServerStatus& status) {
                         {"connections", status.connections},
                         {"balance", balance(status)},
                         {"stages", described},
+                        {"oldest_ts", status.oldest_ts},
+                        {"memory", memory},
+                        {"misses", misses},
                     });
   return text + '\n';
 }
@@ -67,10 +75,26 @@ std::string describe_stages(const ServerStatus& status) {
   return text;
 }
 
+std::string describe_memory(const ServerStatus& status) {
+  return fmt::format("{} of {}{}", format_size(status.memory_bytes),
+                     format_size(status.memory_limit_bytes),
+                     status.memory_full ? ", full: calls that may add data are refused" : "");
+}
+
+std::string describe_misses(const ServerStatus& status) {
+  if (status.trials.empty()) return "";
+  std::string text = '\n' + line("misses", "procedure by trial run");
+  for (const auto& [procedure, count] : status.trials) {
+    text += line(std::to_string(count), escape_controls(procedure));
+  }
+  return text;
+}
+
 std::string as_text(const ServerStatus& status) {
-  return line("ts", status.ts) + line("role", escape_controls(status.role)) +
-         line("versions", status.versions) + line("connections", status.connections) +
-         describe_stages(status);
+  return line("ts", status.ts) + line("oldest ts", status.oldest_ts) +
+         line("role", escape_controls(status.role)) + line("versions", status.versions) +
+         line("memory", describe_memory(status)) + line("connections", status.connections) +
+         describe_stages(status) + describe_misses(status);
 }
 
 }  // namespace

@@ -1,0 +1,13 @@
+// Shows an application to people.
+#pragma once
+
+#include <string>
+
+#include "client/answers.h"
+
+namespace bohm::cli {
+
+// A line for each table and each procedure.
+[[nodiscard]] std::string list_application(const client::Application& application);
+
+}  // namespace bohm::cli
