@@ -256,12 +256,14 @@ const Table& Converter::table_at(int index) {
   if (lua_type(vm_, index) != LUA_TSTRING) {
     refuse(fmt::format("expected the name of a table, not {}", to_string(cell_at(index))));
   }
+  if (last_table_ != nullptr && last_table_->name() == text_at(vm_, index)) return *last_table_;
   lua_rawgeti(vm_, LUA_REGISTRYINDEX, table_ids_);
   lua_pushvalue(vm_, index);
   if (lua_rawget(vm_, -2) == LUA_TNIL) return catalog_.table(text_at(vm_, index));  // Throws.
   const auto id = static_cast<TableId>(lua_tointeger(vm_, -1));
   lua_pop(vm_, 2);
-  return catalog_.table(id);
+  last_table_ = &catalog_.table(id);
+  return *last_table_;
 }
 
 Value Converter::cell_at(int index) {

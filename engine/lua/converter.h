@@ -49,6 +49,7 @@ class Converter {
   lua_State* vm_;
   const Catalog& catalog_;
   std::vector<Value> values_;
+  const Table* last_table_ = nullptr;  // The one that was last named.
   bool saw_bytes_ = false;
 
   // Places in the registry.

@@ -88,7 +88,7 @@ void Sandbox::load(const std::string& name, std::string_view text) {
 // those takes a step to make, so the steps bound them.
 void* Sandbox::allocate(void* self, void* block, std::size_t old_bytes, std::size_t bytes) {
   Sandbox& sandbox = *static_cast<Sandbox*>(self);
-  sandbox.weigh_string();  // Before it can be freed.
+  if (!sandbox.unweighed_.empty()) sandbox.weigh_string();  // Before it can be freed.
   if (bytes == 0) {
     std::free(block);
     return nullptr;

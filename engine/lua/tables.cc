@@ -286,9 +286,9 @@ std::vector<Value> sorted_keys(lua_State* vm, int index) {
 }
 
 Value scalar_at(lua_State* vm, int index) {
+  if (lua_isinteger(vm, index) != 0) return lua_tointeger(vm, index);
   switch (lua_type(vm, index)) {
     case LUA_TNUMBER:
-      if (lua_isinteger(vm, index) != 0) return lua_tointeger(vm, index);
       return lua_tonumber(vm, index);
     case LUA_TSTRING:
       return text_at(vm, index);
