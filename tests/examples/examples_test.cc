@@ -121,6 +121,13 @@ TEST_CASE("seats: every seat is sold, and none twice") {
   CHECK(box_office.commit("book_any", {1, "late"}) == 7);
 }
 
+TEST_CASE("seats: a read-only call gets through more rows than another's budget allows") {
+  Example box_office("seats");
+  box_office.commit("put", {"shows", Map{{"id", 1}, {"seats", 200'000}}});
+  box_office.commit("book", {1, 200'000, "ada"});
+  CHECK(box_office.commit("free_seats", {1}).as_list().size() == 199'999);
+}
+
 TEST_CASE("orders: an order reserves all of its items or none, and no report sees half of one") {
   Example shop("orders");
   shop.commit("restock", {"bolt", 150});
