@@ -11,6 +11,7 @@
 #include <fstream>
 #include <sstream>
 #include <system_error>
+#include <thread>
 
 namespace bohm::bench {
 namespace {
@@ -51,8 +52,16 @@ HugeMemory::HugeMemory(std::size_t bytes) : mapping_(nullptr, Unmap{}) {
   mapping_ = {static_cast<char*>(memory), Unmap{mapped_bytes}};
   madvise(memory, mapped_bytes, MADV_HUGEPAGE);
   aligned_ = static_cast<char*>(std::align(huge_page_bytes, bytes, memory, mapped_bytes));
-  constexpr std::size_t page_bytes = 4096;
-  for (std::size_t at = 0; at < bytes; at += page_bytes) aligned_[at] = 0;
+
+  // Having the kernel clear the pages is much of a run's set-up, so two threads share it.
+  const auto touch = [this](std::size_t from, std::size_t to) {
+    constexpr std::size_t page_bytes = 4096;
+    for (std::size_t at = from; at < to; at += page_bytes) aligned_[at] = 0;
+  };
+  const std::size_t half = bytes / huge_page_bytes / 2 * huge_page_bytes;
+  std::jthread other;
+  if (half != 0) other = std::jthread(touch, 0, half);
+  touch(half, bytes);
 }
 
 void HugeMemory::Unmap::operator()(char* memory) const { munmap(memory, bytes); }

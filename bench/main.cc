@@ -218,9 +218,15 @@ constexpr Command transfer_command{
       flags.number("theta", t.theta, 0, max_theta, "Zipfian skew of the accounts; 0 is uniform");
       flags.number("connections", t.connections, 1, 1000, "connections to the server");
       flags.number("in-flight", t.in_flight, 1, 50'000, "unanswered calls on each connection");
+      flags.toggle("unordered", t.unordered, "bohm may run a connection's calls in any order");
+      flags.toggle("beside-dumps", t.beside_dumps,
+                   "another connection dumps bohm's accounts again and again");
     },
     [](Settings& s) {
       s.transfer.product = static_cast<Product>(s.product);
+      require(
+          s.transfer.product == Product::bohm || !(s.transfer.unordered || s.transfer.beside_dumps),
+          "--unordered and --beside-dumps are for --product bohm");
       s.transfer.duration = Seconds(s.seconds);
       return run_transfers(s.transfer);
     }};

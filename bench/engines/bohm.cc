@@ -4,6 +4,7 @@
 
 #include <array>
 #include <condition_variable>
+#include <future>
 #include <mutex>
 
 #include "actors/pipeline.h"
@@ -156,8 +157,9 @@ Report measure(const W& workload, const Budget& budget, const BohmOptions& optio
                                {"sequencer", Role::sequencer},
                                {"cc", Role::cc},
                                {"execution", Role::execution}}};
-  const Script script = workload.draw();
+  auto drawing = std::async(std::launch::async, [&] { return workload.draw(); });
   Database database(workload, budget, options);
+  const Script script = drawing.get();
   Cycle cycle(0, script.size());
 
   for (Stage& stage : stages) stage.cpu = -database.status(stage.role).cpu;

@@ -38,13 +38,15 @@ TARGETS = {Ycsb(row_bytes, rmws, theta): target
            for theta in (0, 0.9)}
 
 
-def on_each_engine(row: str, command: str, for_bohm: str = "") -> list[Case]:
-    return [Case(row, engine, f"{command} --engine {engine}{for_bohm if engine == 'bohm' else ''}")
+def on_each_engine(row: str, command: str, for_bohm: str = "", *, once: bool = False,
+                   shared: bool = False) -> list[Case]:
+    return [Case(row, engine, f"{command} --engine {engine}{for_bohm if engine == 'bohm' else ''}",
+                 once=once, shared=shared)
             for engine in ENGINES]
 
 
 def execute_everywhere(size: Size) -> str:
-    """For work that is nearly all execution, where the default layout would leave cores idle."""
+    """For work that is nearly all execution, in a run too short for the stages to balance."""
     return f" --cc 1 --execution {min(size.cores, 64)}"
 
 
@@ -99,15 +101,17 @@ def ycsb_cases(size: Size) -> list[Case]:
 
 
 def theta_cases(size: Size) -> list[Case]:
-    return [case for theta in size.some([0, 0.6, 0.8, 0.99])
-            for case in on_each_engine(f"{theta:g}", Ycsb(1000, 2, theta).command(size))]
+    """Two of these are among ycsb_cases."""
+    return [case for theta in size.some([0, 0.6, 0.9, 0.99])
+            for case in on_each_engine(f"{theta:g}", Ycsb(1000, 2, theta).command(size),
+                                       shared=True)]
 
 
 def long_read_cases(size: Size) -> list[Case]:
     command = f"{Ycsb(1000).command(size)} --long-read-rows {min(10_000, size.rows // 4)}"
     return [case for share in ([0.01] if size.quick else [0.01, 0.1, 1])
             for case in on_each_engine(f"{share:.0%}", f"{command} --long-read-share {share:g}",
-                                       execute_everywhere(size))]
+                                       execute_everywhere(size), once=share > 0.01)]
 
 
 def smallbank_cases(size: Size) -> list[Case]:
@@ -115,7 +119,8 @@ def smallbank_cases(size: Size) -> list[Case]:
             for case in on_each_engine(
                 f"{customers:,} customers, {f'{spin} µs spin' if spin else 'no spin'}",
                 f"bohm-bench smallbank --customers {customers} --spin-us {spin} "
-                f"--seconds {size.time(0.4)}", execute_everywhere(size) if spin else "")]
+                f"--seconds {size.time(0.4)}", execute_everywhere(size) if spin else "",
+                once=spin > 0)]
 
 
 def thread_cases(size: Size) -> list[Case]:
@@ -132,18 +137,20 @@ def show_threads(grid: Grid, file: Path) -> dict[str, str]:
 
 
 # Each change, and what it is compared with. Routing does nothing for a lone CC thread.
-CHANGES = {"Default": ("", "Default"),
-           "No read annotation": ("--no-read-annotation", "Default"),
-           "No prefetching": ("--no-prefetch", "Default"),
-           "Batches of 20": ("--batch 20", "Default"),
-           "Batches of 200": ("--batch 200", "Default"),
-           "2 CC threads": ("--cc 2", "Default"),
+CHANGES = {"1 CC thread": ("--cc 1", "1 CC thread"),
+           "No read annotation": ("--cc 1 --no-read-annotation", "1 CC thread"),
+           "No prefetching": ("--cc 1 --no-prefetch", "1 CC thread"),
+           "Batches of 20": ("--cc 1 --batch 20", "1 CC thread"),
+           "Batches of 200": ("--cc 1 --batch 200", "1 CC thread"),
+           "2 CC threads": ("--cc 2", "1 CC thread"),
            "2 CC threads, no routing": ("--cc 2 --no-routing", "2 CC threads")}
 
 
 def optimisation_cases(size: Size) -> list[Case]:
+    """The layout is fixed, or the balancer would make up for part of each change."""
     work = Ycsb(8, 2, 0)
-    return [Case(change, str(work), f"{work.command(size)} {flags}".strip())
+    command = f"{work.command(size)} --execution {min(64, max(1, size.cores // 2))}"
+    return [Case(change, str(work), f"{command} {flags}")
             for change, (flags, _) in CHANGES.items()]
 
 

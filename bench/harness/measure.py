@@ -23,7 +23,8 @@ class Case:
     column: str
     command: str  # A program in the build directory, and its arguments.
     server: str = ""  # The product to start for it.
-    once: bool = False  # It is slow, and its figure does not vary.
+    once: bool = False  # It is slow to set up, and one round says enough.
+    shared: bool = False  # Where an earlier experiment ran the same command, those runs stand.
 
 
 @dataclass(frozen=True)
@@ -77,13 +78,15 @@ def measure(case: Case, build: Path) -> Figures:
     return figures
 
 
-def run_cases(cases: list[Case], rounds: int, build: Path) -> Grid:
+def run_cases(cases: list[Case], rounds: int, build: Path, earlier: list[Sample]) -> Grid:
     """A round runs every case once. Those that are compared are neighbours in `cases`, and every
     other round goes backwards, so that a drift in the machine's speed favours none of them."""
-    taken: dict[Case, list[Sample]] = {case: [] for case in cases}
+    taken = {case: [Sample(case.row, case.column, case.command, sample.figures)
+                    for sample in earlier if case.shared and sample.command == case.command]
+             for case in cases}
     for number in range(rounds):
         for case in reversed(cases) if number % 2 else cases:
-            if case.once and number > 0:
+            if len(taken[case]) >= (1 if case.once else rounds):
                 continue
             figures = measure(case, build)
             taken[case].append(Sample(case.row, case.column, case.command, figures))

@@ -1,10 +1,12 @@
 """The experiments over loopback: the Lua transfer on bohm, Redis and Tarantool."""
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
 from harness.experiment import Experiment, Size
 from harness.measure import Case, Grid
 from harness.render import against, bars, ratios, summary, table
+from harness.servers import BY_TRIAL
 
 PRODUCTS = ["bohm", "redis", "tarantool"]
 PEERS = PRODUCTS[1:]
@@ -17,14 +19,17 @@ SATURATED = 0.85
 
 MANY, LONE = "50 connections", "A lone call"
 SMALL, LARGE = "1 million", "10 million"
+DECLARED, UNDECLARED = "Declared keys", "By trial run"
+ALONE, BESIDE = "Alone", "Beside dumps"
 
 
 def transfer(row: str, product: str, size: Size, *, scale: int = 1, theta: float = 0,
-             connections: int = 4, in_flight: int = 0, once: bool = False) -> Case:
+             connections: int = 4, in_flight: int = 0, time: float = 1, flags: str = "",
+             once: bool = False) -> Case:
     return Case(row, product,
                 f"bohm-bench transfer --product {product} --accounts {scale * size.rows} "
                 f"--theta {theta:g} --connections {connections} "
-                f"--in-flight {in_flight or DEPTHS[product]} --seconds {size.time()}",
+                f"--in-flight {in_flight or DEPTHS[product]} --seconds {size.time(time)}{flags}",
                 server=product, once=once)
 
 
@@ -80,8 +85,9 @@ def show_latency(grid: Grid, _: Path) -> dict[str, str]:
 
 
 def large_cases(size: Size) -> list[Case]:
-    return [transfer(SMALL, "bohm", size),
-            *(transfer(LARGE, product, size, scale=10, once=product in PEERS)
+    """Opening the accounts takes most of the time, so bohm has one longer run at each size."""
+    return [transfer(SMALL, "bohm", size, time=3, once=True),
+            *(transfer(LARGE, product, size, scale=10, time=1 if product in PEERS else 3, once=True)
               for product in PRODUCTS)]
 
 
@@ -96,10 +102,47 @@ def show_large(grid: Grid, _: Path) -> dict[str, str]:
              *against(ratios(large, small), 0.7)]])}
 
 
+def trial_cases(size: Size) -> list[Case]:
+    declared = transfer(DECLARED, "bohm", size, flags=" --unordered")
+    return [declared, replace(declared, row=UNDECLARED, server=BY_TRIAL)]
+
+
+def show_trial(grid: Grid, _: Path) -> dict[str, str]:
+    declared, undeclared = grid.values(DECLARED, "bohm"), grid.values(UNDECLARED, "bohm")
+    misses = ratios(grid.values(UNDECLARED, "bohm", "misses"),
+                    grid.values(UNDECLARED, "bohm", "transactions"))
+    return {"trial": table(["", DECLARED, UNDECLARED, "Misses", "Share", "Target", "Met"], [
+        ["Unordered transfers", summary(declared), summary(undeclared), f"{median(misses):.2%}",
+         *against(ratios(undeclared, declared), 0.4)]])}
+
+
+def snapshot_cases(size: Size) -> list[Case]:
+    return [transfer(ALONE, "bohm", size, time=2),
+            transfer(BESIDE, "bohm", size, time=2, flags=" --beside-dumps")]
+
+
+def show_snapshots(grid: Grid, _: Path) -> dict[str, str]:
+    def ms(row: str, figure: str) -> list[float]:
+        return [us / 1000 for us in grid.values(row, "bohm", figure)]
+
+    alone, beside = grid.values(ALONE, "bohm"), grid.values(BESIDE, "bohm")
+    worst, dump = ms(BESIDE, "max_us"), ms(BESIDE, "shortest_dump_us")
+    return {"snapshots": table(["", ALONE, BESIDE, "Share", "Target", "Met"], [
+        ["Transfers a second", summary(alone), summary(beside),
+         *against(ratios(beside, alone), 0.5)]]) + "\n\n"
+        + table(["", ALONE, BESIDE, "The shortest dump", "Share of that", "Target", "Met"], [
+            ["The slowest transfer, in ms", summary(ms(ALONE, "max_us")), summary(worst),
+             summary(dump), *against(ratios(worst, dump), 0.5, at_most=True)]])}
+
+
 EXPERIMENTS = [
     Experiment("server", "pipelined transfers on bohm, Redis and Tarantool", pipelined_cases,
                show_pipelined),
     Experiment("latency", "the same with one call in flight on each connection", latency_cases,
                show_latency),
     Experiment("large", "memory and throughput at ten million accounts", large_cases, show_large),
+    Experiment("trial", "the transfer by trial run against its declared twin", trial_cases,
+               show_trial),
+    Experiment("snapshots", "transfers beside a continuous dump of their table", snapshot_cases,
+               show_snapshots),
 ]

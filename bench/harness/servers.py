@@ -1,6 +1,7 @@
 """Starts each product with the bank on it: on loopback, on a free port, and in memory only."""
 import contextlib
-import json
+import re
+import shutil
 import socket
 import subprocess
 import tempfile
@@ -12,6 +13,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 BANKS = ROOT / "bench" / "servers"
 PATIENCE_SECONDS = 60
+
+BY_TRIAL = "bohm by trial"  # A product too: bohm with a bank that declares no keys.
 
 
 class Failure(Exception):
@@ -54,6 +57,14 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def remove_keys(lua: Path) -> None:
+    text, count = re.subn(r"^  keys = function.*?^  end,\n", "", lua.read_text(),
+                          flags=re.DOTALL | re.MULTILINE)
+    if count == 0:
+        raise Failure(f"found no `keys` to take out of {lua.name}")
+    lua.write_text(text)
+
+
 @contextlib.contextmanager
 def serve(product: str, build: Path) -> Iterator[Server]:
     with tempfile.TemporaryDirectory(prefix="bohm-bench-") as name:
@@ -72,8 +83,10 @@ def serve(product: str, build: Path) -> Iterator[Server]:
         if product == "tarantool":
             command = ["tarantool", str(BANKS / "tarantool_bank.lua")]
         else:
-            application = json.dumps(str(ROOT / "examples/bank/app.yaml"), ensure_ascii=False)
-            (folder / "bank.yaml").write_text(f"listen: 127.0.0.1:0\napplication: {application}\n")
+            shutil.copytree(ROOT / "examples/bank", folder / "bank")
+            if product == BY_TRIAL:
+                remove_keys(folder / "bank/bank.lua")
+            (folder / "bank.yaml").write_text("listen: 127.0.0.1:0\napplication: bank/app.yaml\n")
             command = [str(build / "bohm"), "serve", "bank.yaml"]
         with started(command, folder, "ready ") as (pid, address):
             yield Server(address, pid)

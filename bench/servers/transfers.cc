@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <future>
 
 #include "bench/workloads/zipf.h"
 
@@ -54,6 +55,7 @@ void Latencies::add(Clock::duration latency) {
   const auto bucket = static_cast<std::size_t>(std::log(ns) * buckets_for_factor_e);
   ++buckets_[std::min(bucket, buckets_.size() - 1)];
   ++count_;
+  longest_ = std::max(longest_, latency);
 }
 
 double Latencies::quantile_us(double share) const {
@@ -81,6 +83,7 @@ Report Transfers::finish() const {
   report.add("rejected", static_cast<double>(cycle_.taken() - committed_));
   report.add("p50_us", latencies_.quantile_us(0.5));
   report.add("p99_us", latencies_.quantile_us(0.99));
+  report.add("max_us", std::chrono::duration<double, std::micro>(latencies_.longest()).count());
   return report;
 }
 
@@ -94,8 +97,9 @@ bool Transfers::agrees_with(const Counters& balances) const {
 Report run_transfers(const TransferOptions& options) {
   const std::unique_ptr<Bank> bank =
       options.product == Product::bohm ? connect_to_bohm(options) : connect_to_peer(options);
-  Transfers transfers(options);
+  auto drawing = std::async(std::launch::async, [&] { return Transfers(options); });
   bank->open_accounts();
+  Transfers transfers = drawing.get();
 
   CpuMeter client(getpid());
   std::optional<CpuMeter> server;
@@ -110,6 +114,7 @@ Report run_transfers(const TransferOptions& options) {
                                                static_cast<double>(options.accounts));
   }
 
+  bank->add_figures(report);
   report.verified = transfers.agrees_with(bank->read_balances());
   return report;
 }

@@ -26,6 +26,10 @@ struct TransferOptions {
   std::size_t connections = 4;
   std::size_t in_flight = 2000;  // On each connection.
   Seconds duration{};
+
+  // For bohm alone.
+  bool unordered = false;
+  bool beside_dumps = false;  // Another connection dumps the accounts again and again.
 };
 
 struct Transfer {
@@ -42,10 +46,14 @@ class Latencies {
   // `share` of the calls took no longer than this.
   [[nodiscard]] double quantile_us(double share) const;
 
+  // Exact.
+  [[nodiscard]] Clock::duration longest() const { return longest_; }
+
  private:
   static constexpr double buckets_for_factor_e = 100;
   std::array<std::uint64_t, 3000> buckets_{};  // By the logarithm of nanoseconds.
   std::uint64_t count_ = 0;
+  Clock::duration longest_{};
 };
 
 // A closed loop: each lane has one call in flight, and makes the next when that is answered.
@@ -122,6 +130,9 @@ class Bank {
 
   // Keeps every lane busy until the time is up, and returns when all calls are answered.
   virtual void run(Transfers& transfers) = 0;
+
+  // After the run, adds the figures that only this product has.
+  virtual void add_figures(Report& /*report*/) {}
 
   [[nodiscard]] virtual Counters read_balances() = 0;
 };
