@@ -12,7 +12,8 @@ namespace {
 
 TEST_CASE_FIXTURE(Shell, "each command is listed, and has its own help") {
   const std::string overview = output("bohm --help");
-  for (const std::string command : {"serve", "check", "call", "dump", "status", "scale"}) {
+  for (const std::string command :
+       {"serve", "check", "call", "dump", "apply", "describe", "status", "scale"}) {
     CHECK_CONTAINS(overview, "\n  " + command + " ");
     CHECK(output("bohm " + command + " --help").starts_with("Usage: bohm " + command));
   }
@@ -33,6 +34,13 @@ TEST_CASE_FIXTURE(Shell, "a bad command line exits with 2, and names the mistake
   expect_error("bohm dump t --format xml", 2, "jsonl or csv");
   expect_error("bohm dump t --raw", 2, "--raw needs --format csv");
   expect_error("bohm status --server localhost", 2, "'localhost': an address is HOST:PORT");
+  expect_error("bohm apply", 2, "the application file is missing");
+  expect_error("bohm apply absent.yaml", 2, "absent.yaml");
+  expect_error("bohm describe accounts", 2, "unexpected argument 'accounts'");
+  for (const std::string ts : {"''", "-1", "1.5", "now", "18446744073709551616"}) {
+    expect_error("bohm call get t 1 --at " + ts, 2, "--at takes a ts");
+    expect_error("bohm dump t --at " + ts, 2, "--at takes a ts");
+  }
   expect_error("bohm scale", 2, "either thread counts");
   expect_error("bohm scale --auto --cc 1", 2, "either thread counts");
   for (const std::string count : {"0", "-1", "65", "2x", "4294967297"}) {
@@ -42,8 +50,8 @@ TEST_CASE_FIXTURE(Shell, "a bad command line exits with 2, and names the mistake
 
 TEST_CASE_FIXTURE(Served, "--server wins over BOHM_SERVER, and its addresses are tried in order") {
   const MockServer down(false);
-  for (const std::string command :
-       {"call add 1 1", "call --file -", "dump accounts", "status", "scale --cc 1"}) {
+  for (const std::string command : {"call add 1 1", "call --file -", "dump accounts",
+                                    "apply app.yaml", "describe", "status", "scale --cc 1"}) {
     expect_error("bohm " + command + " --server " + down.address(), 3, down.address());
   }
   CHECK(result_of("--server " + down.address() + "," + address + " add 1 1") == "1");

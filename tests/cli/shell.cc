@@ -112,7 +112,8 @@ void Shell::expect_error(const std::string& command, int code, std::string_view 
   CHECK_CONTAINS(result.err, cause);
 }
 
-Served::Served() : server_(start_server()) {
+Served::Served(const std::string& folder, const std::string& settings)
+    : server_(start_server(folder, settings)) {
   const std::string ready = server_.read_line();
   if (!ready.starts_with("ready 127.0.0.1:")) FAIL(ready, stop(SIGKILL).err);
   address = ready.substr(ready.find(' ') + 1);
@@ -133,15 +134,29 @@ std::string Served::result_of(const std::string& words) const {
   return outcome.substr(at + label.size(), outcome.size() - at - label.size() - 1);
 }
 
+std::string Served::ts_of(const std::string& words) const {
+  return output("bohm call " + words + " | cut -d , -f 2 | cut -d : -f 2");
+}
+
+std::string Served::expect_outcome(const std::string& words, const std::string& status,
+                                   const std::string& code) const {
+  CAPTURE(words);
+  const Result result = run("bohm call " + words);
+  CHECK_MESSAGE(result.code == 1, result.err);
+  CHECK_CONTAINS(result.out, R"({"status":")" + status + '"');
+  CHECK_CONTAINS(result.out, R"("code":")" + code + '"');
+  return result.out;
+}
+
 Result Served::stop(int signal) {
   stopped_ = true;
   server_.signal(signal);
   return server_.finish();
 }
 
-Process Served::start_server() const {
-  save("topology.yaml",
-       "listen: 127.0.0.1:0\napplication: '" BOHM_SOURCE_DIR "/tests/client/app.yaml'\n");
+Process Served::start_server(const std::string& folder, const std::string& settings) const {
+  output("cp \"$SOURCE\"/" + folder + "/app.{yaml,lua} .");
+  save("topology.yaml", "listen: 127.0.0.1:0\napplication: app.yaml\n" + settings);
   return start("exec bohm serve topology.yaml");
 }
 

@@ -65,20 +65,28 @@ class Shell {
   std::string directory_;
 };
 
-// A Shell whose BOHM_SERVER runs tests/client/app.yaml, on any free port.
+// A Shell whose BOHM_SERVER runs a copy of an app.yaml and its app.lua, on any free port.
 class Served : public Shell {
  public:
-  Served();
+  // `folder` has them, in the source tree. `settings` are more lines for topology.yaml.
+  explicit Served(const std::string& folder = "tests/client", const std::string& settings = "");
   ~Served();
 
   // The result of a call that must commit, as JSON.
   [[nodiscard]] std::string result_of(const std::string& words) const;
 
+  // The ts of a call that must commit.
+  [[nodiscard]] std::string ts_of(const std::string& words) const;
+
+  // Checks that the call exits with 1, with this status and code. Returns its line.
+  std::string expect_outcome(const std::string& words, const std::string& status,
+                             const std::string& code) const;
+
   // Returns how the server ended.
   Result stop(int signal);
 
  private:
-  [[nodiscard]] Process start_server() const;
+  [[nodiscard]] Process start_server(const std::string& folder, const std::string& settings) const;
 
   Process server_;
   bool stopped_ = false;
