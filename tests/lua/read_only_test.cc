@@ -50,8 +50,9 @@ TEST_CASE("what a read-only call keeps is bounded, wherever it keeps it") {
            "hide(big:sub(2))",
        }) {
     CAPTURE(keep);
-    Harness db(prelude + reader("bad", "local t = {} for i = 1, 100 do " + keep +
-                                           " pcall(tx.get, tx, 'accounts', -i) end"));
+    const std::string body =
+        "local t = {} for i = 1, 100 do " + keep + " pcall(tx.get, tx, 'accounts', -i) end";
+    Harness db(prelude + reader("bad", body));
     CHECK(db.call("bad") ==
           "budget_exceeded: test.lua:2: the call keeps more than 67108864 bytes of memory");
   }
