@@ -39,6 +39,7 @@ add_subdirectory(actors)
 add_subdirectory(client)
 add_subdirectory(cli)
 add_subdirectory(bench)
+add_subdirectory(engine/plugin) # After the programs, which it installs.
 
 if(BOHM_TESTS)
   enable_testing()

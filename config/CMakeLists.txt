@@ -9,4 +9,4 @@ add_library(bohm_config
   text_file.cc
   topology.cc
   yaml_file.cc)
-target_link_libraries(bohm_config PUBLIC bohm_engine PRIVATE bohm_lua yaml-cpp)
+target_link_libraries(bohm_config PUBLIC bohm_engine PRIVATE bohm_lua bohm_plugin yaml-cpp)

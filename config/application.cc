@@ -13,6 +13,7 @@
 #include "engine/base/limits.h"
 #include "engine/base/text.h"
 #include "engine/lua/module.h"
+#include "engine/plugin/module.h"
 #include "engine/procedure/procedure_set.h"
 
 namespace bohm::config {
@@ -93,14 +94,28 @@ struct Sources {
 
 std::string lua_from_disk(const Setting& item) { return read_text(item.readable_file()); }
 
-void add_plugin(const Setting& item, const fs::path& /*file*/, engine::Application& /*app*/) {
-  item.fail("this version of bohm does not load native plugins");
+// `room_bytes` is what the plugins before it have left of their limit.
+void add_plugin(const Setting& item, const fs::path& file, std::size_t& room_bytes,
+                engine::Application& application) {
+  std::string bytes = read_bytes(file, room_bytes);
+  if (bytes.size() > room_bytes) {
+    item.fail(fmt::format("with {}, the plugins are over the limit of {} MiB",
+                          engine::quote(item.text()), max_plugin_bytes >> 20U));
+  }
+  room_bytes -= bytes.size();
+  try {
+    application.file_modules.push_back(engine::plugin_module(item.text(), bytes));
+  } catch (const engine::DefinitionError& error) {
+    item.fail(printable(error.what()));
+  }
+  application.files.push_back({.name = item.text(), .content = std::move(bytes)});
 }
 
 void add_procedures(const Setting& setting, const Sources& sources,
                     engine::Application& application) {
   std::vector<engine::LuaSource> lua;
   std::set<std::string_view> listed;
+  std::size_t plugin_room_bytes = max_plugin_bytes;
   for (const Setting& item : setting.items(max_procedure_files)) {
     const std::string& name = item.file_name();
     if (!listed.insert(name).second) item.fail(engine::quote(name) + " is listed twice");
@@ -110,7 +125,7 @@ void add_procedures(const Setting& setting, const Sources& sources,
     } else if (!has_extension(name, ".so")) {
       item.fail(engine::quote(name) + " does not end in .lua or .so");
     } else if (sources.plugin_path) {
-      add_plugin(item, sources.plugin_path(item), application);
+      add_plugin(item, sources.plugin_path(item), plugin_room_bytes, application);
     }
   }
   if (!lua.empty()) application.file_modules.push_back(engine::lua_module(std::move(lua)));

@@ -8,7 +8,8 @@
 
 namespace bohm::config {
 
-// Reads `file` and the Lua files that it names, but compiles none: making a ProcedureSet does that.
+// Reads `file` and the files that it names. It loads the plugins, but compiles no Lua: making a
+// ProcedureSet does that.
 // An empty path, as in a topology that names no application, gives an empty application.
 // Throws FileError.
 [[nodiscard]] engine::Application read_application(const std::filesystem::path& file);

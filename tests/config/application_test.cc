@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "config/limits.h"
 #include "config/text_file.h"
 #include "config/topology.h"
 #include "tests/config/files.h"
@@ -242,6 +243,48 @@ TEST_CASE("a no-break space in a value or a comment is text") {
   files.write("a\u00A0b.lua", lua_procedure("one"));
   const auto file = files.write("f.yaml", "# Note:\u00A0so\nprocedures: [a\u00A0b.lua]");
   CHECK(procedure_names(read_application(file)) == std::vector<std::string>{"one"});
+}
+
+TEST_CASE("an application that is gathered and sent is the one on disk") {
+  const Files files;
+  files.write("one.lua", "\xEF\xBB\xBF" + lua_procedure("one"));
+  const auto file = files.write("app/f.yaml", with_column("bool") + "procedures: [../one.lua]");
+  const engine::Application sent = parse_application(gather_application(file), "");
+  CHECK(sent.catalog.table("t").column("c").type() == Type::boolean);
+  CHECK(procedure_names(sent) == std::vector<std::string>{"one"});
+  CHECK(sent.modules.empty());
+  CHECK((sent.files == std::vector<engine::ProcedureFile>{{"../one.lua", lua_procedure("one")}}));
+  CHECK((sent.files == read_application(file).files));
+}
+
+TEST_CASE("gathering checks the Lua files, and leaves plugins to the server") {
+  const Files files;
+  CHECK(gather_application(files.write("f.yaml", "procedures: [absent.so]")).size() == 1);
+  files.write("bad.lua", "\nprocedure {");
+  CHECK(files.error(gather_application, files.write("f.yaml", "procedures: [bad.lua]"))
+            .starts_with("bad.lua:2:"));
+}
+
+TEST_CASE("a sent application gets no Lua from the server's disk, and has the limits of a file") {
+  const Files files;
+  files.write("one.lua", lua_procedure("one"));
+  const auto why = [&](const std::vector<SentFile>& sent) {
+    return files.error([&](const auto& own) { return parse_application(sent, own); },
+                       files.write("own.yaml", "procedures: [one.lua]"));
+  };
+  const SentFile app{"f.yaml", "procedures: [one.lua]"};
+  const std::string most(max_file_bytes, ' ');
+  CHECK(why({app, {"one.lua", most}}) == "no error");
+  CHECK(why({}) == "no application file was sent");
+  CHECK(why({app}) == "f.yaml:1: procedures: 'one.lua' was not sent");
+  CHECK(why({app, {"one.lua", ""}, {"one.lua", ""}}) == "f.yaml: 'one.lua' was sent twice");
+  CHECK(why({{"f.yaml", ""}, {"p.so", ""}}) ==
+        "f.yaml: 'p.so' was sent, but is no Lua file in 'procedures'");
+  CHECK(why({app, {"one.lua", most + " "}}) == "one.lua: the file is over the limit of 1 MiB");
+  CHECK(why({{"f.yaml", most + " "}}) == "f.yaml: the file is over the limit of 1 MiB");
+  CHECK(why(std::vector(258, app)) == "f.yaml: more than 256 files were sent with it");
+  CHECK(why({app, {"one.lua", "\xFF"}}).starts_with("one.lua:1: '?' is not UTF-8"));
+  CHECK(why({{"\x1b[2J", "x"}}).find('\x1b') == std::string::npos);
 }
 
 }  // namespace

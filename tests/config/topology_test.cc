@@ -132,7 +132,9 @@ TEST_CASE("a wrong key is refused with its line and the nearest spelling") {
       {{"\nlisen: a:1", "f.yaml:2: unknown key 'lisen'; did you mean 'listen'?"},
        {"stages:\n  cc:\n    thread: 2",
         "f.yaml:3: stages.cc: unknown key 'thread'; did you mean 'threads'?"},
-       {"zzz: 1", "f.yaml:1: unknown key 'zzz'; expected listen, application, stages or batch"},
+       {"zzz: 1",
+        "f.yaml:1: unknown key 'zzz'; expected listen, application, stages, batch, history or "
+        "memory_limit"},
        {"listen: a:1\n\nlisten: a:2", "f.yaml:3: 'listen' is already set on line 1"},
        {"[a]: 1", "f.yaml:1: expected a key, found a list"},
        {R"("\e[2Jlisten": 1)", R"(f.yaml:1: unknown key '\x1b[2Jlisten'; did you mean 'listen'?)"},
@@ -243,6 +245,50 @@ TEST_CASE("a damaged topology is read or refused with a line, in a message that 
     REQUIRE(engine::is_utf8(message));
     REQUIRE(message.find_first_of("\n\t\x1b") == std::string::npos);
   }
+}
+
+TEST_CASE("history is a duration with a unit, or forever") {
+  using namespace std::chrono_literals;
+  for (const auto& [text, duration] :
+       std::initializer_list<std::pair<std::string, std::chrono::microseconds>>{
+           {"0s", 0s},
+           {"250ms", 250ms},
+           {"90 s", 90s},
+           {"'10m'", 10min},
+           {"1.5h", 90min},
+           {"104249d", 104249 * 24h},
+           {"forever", Topology::forever}}) {
+    CHECK_MESSAGE((parse("history: " + text).history == duration), text);
+  }
+  CHECK(parse("").history.count() == 0);
+
+  const std::string expected =
+      "f.yaml:1: history: expected forever, or a duration such as 90s, found ";
+  const std::string units = "; write one number and then one of these units: ms s m h d";
+  check_mistakes(read_topology, {{"history: 90", expected + "'90'" + units},
+                                 {"history: 1h30m", expected + "'1h30m'" + units},
+                                 {"history: 1M", expected + "'1M'" + units},
+                                 {"history: 1,5h", expected + "'1,5h'" + units},
+                                 {"history: -1s", expected + "'-1s'"},
+                                 {"history: 1.2.3s", expected + "'1.2.3s'"},
+                                 {"history:", expected + "nothing"},
+                                 {"history: 104250d",
+                                  "f.yaml:1: history: '104250d' is over the limit of 104249d"}});
+}
+
+TEST_CASE("memory_limit is a size with a binary unit, of at least 64MiB") {
+  CHECK(parse("memory_limit: 8GiB").memory_limit_bytes == 8ULL << 30U);
+  CHECK(parse("memory_limit: 1.5 TiB").memory_limit_bytes == 3ULL << 39U);
+  CHECK(parse("memory_limit: 65536KiB").memory_limit_bytes == 64U << 20U);
+  CHECK(parse("").memory_limit_bytes == default_memory_limit());
+
+  const std::string at = "f.yaml:1: memory_limit: ";
+  const std::string units = "; write one number and then one of these units: KiB MiB GiB TiB";
+  check_mistakes(read_topology,
+                 {{"memory_limit: 8GB", at + "expected a size such as 8GiB, found '8GB'" + units},
+                  {"memory_limit: 8", at + "expected a size such as 8GiB, found '8'" + units},
+                  {"memory_limit: 63MiB", at + "expected at least 64MiB, found '63MiB'"},
+                  {"memory_limit: 8193TiB", at + "'8193TiB' is over the limit of 8192TiB"}});
 }
 
 }  // namespace
