@@ -1,4 +1,4 @@
-# The example bank with every key written out, and every stage pinned. It needs cores 0 and 1.
+# The example bank with every stage pinned. It needs cores 0 and 1.
 
 # Anyone who can reach this address can call any procedure. Port 0 takes a free port.
 listen: 127.0.0.1:7411

@@ -258,7 +258,7 @@ TEST_CASE("history is a duration with a unit, or forever") {
            {"1.5h", 90min},
            {"104249d", 104249 * 24h},
            {"forever", Topology::forever}}) {
-    CHECK_MESSAGE((parse("history: " + text).history == duration), text);
+    CHECK(parse("history: " + text).history.count() == duration.count());
   }
   CHECK(parse("").history.count() == 0);
 

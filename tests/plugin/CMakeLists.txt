@@ -9,7 +9,8 @@ foreach(plugin probe_plugin example_plugin)
   target_include_directories(${plugin} PRIVATE ${PROJECT_SOURCE_DIR}/include)
 endforeach()
 
-bohm_test(plugin SOURCES loading_test.cc serving_test.cc ../cli/shell.cc LIBRARIES bohm_config)
+bohm_test(plugin SOURCES layout_test.cc loading_test.cc serving_test.cc ../cli/shell.cc
+          LIBRARIES bohm_config)
 target_compile_definitions(plugin_test PRIVATE BOHM_PROGRAM_DIR="$<TARGET_FILE_DIR:bohm>"
                                                BOHM_CMAKE="${CMAKE_COMMAND}"
                                                BOHM_PROBE_PLUGIN="$<TARGET_FILE:probe_plugin>")

@@ -95,7 +95,8 @@ TEST_CASE("a plugin's mistake ends that call alone, with no effect") {
            {"utf8", "not UTF-8"},
            {"huge", "too_large"},
            {"cycle", "nest more than 32 deep"}}) {
-    CHECK_CONTAINS(server.call("misbehave " + how), outcome);
+    const std::string answer = server.call("misbehave " + how);
+    CHECK_CONTAINS(answer, outcome);
   }
   CHECK_CONTAINS(server.call("read_only_increment 1"), R"("status":"failed")");
   CHECK_CONTAINS(server.call("get things 1"), R"("result":null)");
