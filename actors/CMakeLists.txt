@@ -2,12 +2,14 @@ find_package(spdlog REQUIRED)
 find_library(caf_core caf_core REQUIRED)
 
 # CAF's headers take longer to compile than the actors do, so those share one translation unit.
-set(caf_sources cc_actor.cc execution_actor.cc pipeline.cc reader_actor.cc sequencer_actor.cc)
+set(caf_sources cc_actor.cc execution_actor.cc pipeline.cc reader_actor.cc reader_pool.cc
+                sequencer_actor.cc)
 set_source_files_properties(${caf_sources} PROPERTIES UNITY_GROUP caf)
 
 set(other_sources
-  gateway/call_reader.cc gateway/connection.cc gateway/control.cc gateway/gateway.cc
-  gateway/intake.cc gateway/listener.cc gateway/responses.cc gateway/stream.cc
+  gateway/call_reader.cc gateway/changes.cc gateway/connection.cc gateway/control.cc
+  gateway/gateway.cc gateway/intake.cc gateway/listener.cc gateway/reads.cc gateway/responses.cc
+  gateway/stream.cc
   balancer.cc monitor.cc server.cc)
 set_source_files_properties(${other_sources} PROPERTIES UNITY_GROUP rest)
 

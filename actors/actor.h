@@ -14,16 +14,17 @@ namespace bohm::actors {
 
 // It outlives the actors.
 struct Shared {
-  Shared(const config::Topology& topology, engine::Application served)
-      : application(std::move(served)),
-        monitor(topology.stages),
-        store(application.catalog),
-        limits(topology.max_batch_transactions) {}
+  Shared(const config::Topology& topology, const engine::Application& application)
+      : monitor(topology.stages),
+        store(std::make_shared<const engine::Application>(application)),
+        limits(topology.max_batch_transactions, topology.memory_limit_bytes) {
+    store.heap().set_soft_limit(limits.memory().data_bytes());
+  }
 
-  const engine::Application application;
   Monitor monitor;
   engine::Store store;
   engine::BatchLimits limits;
+  engine::Misses misses;
   std::atomic<int> execution_backlog = 0;  // Batches that are laid out and not yet executed.
 };
 
@@ -43,7 +44,7 @@ class Actor : public ActorHandle::base {
 
 // In sequencer_actor.cc, cc_actor.cc, execution_actor.cc and reader_actor.cc.
 SequencerHandle spawn_sequencer(caf::actor_system& system, Shared& shared,
-                                const config::Stages& stages, engine::Environment environment);
+                                const config::Topology& topology, engine::Environment environment);
 CcHandle spawn_cc(caf::actor_system& system, Shared& shared, SequencerHandle sequencer,
                   std::size_t worker);
 ExecutionHandle spawn_execution(caf::actor_system& system, Shared& shared,

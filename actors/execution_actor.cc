@@ -10,7 +10,7 @@ class ExecutionActor final : public WorkerActor<ExecutionHandle, engine::Executo
 
  private:
   behavior_type make_behavior() override {
-    start(Role::execution, shared().store, shared().application);
+    start(Role::execution, shared().store);
     return {[this](const Execute& message) {
               if (work().process(*message.batch)) tell_sequencer(Executed{message.batch->number()});
             },

@@ -7,7 +7,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "actors/actor.h"
+#include "actors/reader_pool.h"
 #include "engine/base/limits.h"
 
 namespace bohm::actors {
@@ -36,7 +36,7 @@ struct Pipeline::Parts {
   caf::actor_system system{
       with_idle_pool(config)};  // Its destructor waits for every actor's thread.
   SequencerHandle sequencer;
-  ReaderHandle reader;
+  ReaderPool readers{system};
 };
 
 Pipeline::Pipeline(const config::Topology& topology, const engine::Application& application,
@@ -46,9 +46,8 @@ Pipeline::Pipeline(const config::Topology& topology, const engine::Application& 
   const engine::ProcedureSet checked(application);  // Here, where the caller can catch the throw.
 
   parts_ = std::make_unique<Parts>(topology, application);
-  parts_->reader = spawn_reader(parts_->system);
   parts_->sequencer =
-      spawn_sequencer(parts_->system, parts_->shared, topology.stages, std::move(environment));
+      spawn_sequencer(parts_->system, parts_->shared, topology, std::move(environment));
   // CAF has left a reference to its logger with this thread, and waits for that when it stops. So
   // no other thread could destroy the pipeline.
   caf::logger::set_current_actor_system(nullptr);
@@ -59,13 +58,18 @@ Pipeline::Pipeline(const config::Topology& topology, const engine::Application& 
 }
 
 Pipeline::~Pipeline() {
-  caf::anon_send(parts_->reader, Stop{});
+  parts_->readers.stop();
   caf::anon_send(parts_->sequencer, Stop{});
   parts_->system.await_all_actors_done();
 }
 
 std::unique_ptr<engine::Admission> Pipeline::admission() {
-  return std::make_unique<engine::Admission>(parts_->shared.application, parts_->shared.limits);
+  return admission(parts_->shared.store.watermark().application());
+}
+
+std::unique_ptr<engine::Admission> Pipeline::admission(
+    std::shared_ptr<const engine::Application> next) {
+  return std::make_unique<engine::Admission>(std::move(next), parts_->shared.limits);
 }
 
 void Pipeline::submit(std::shared_ptr<engine::Submission> submission) {
@@ -83,14 +87,23 @@ void Pipeline::scale(const ScaleRequest& request, std::function<void()> done) {
   caf::anon_send(parts_->sequencer, Rescale{request, std::move(done)});
 }
 
-std::unique_ptr<engine::TableReader> Pipeline::read_table(std::string_view name) {
-  return std::make_unique<engine::TableReader>(parts_->shared.store,
-                                               parts_->shared.application.catalog.table(name));
+std::unique_ptr<engine::TableReader> Pipeline::read_table(std::string_view name,
+                                                          std::optional<engine::Timestamp> at) {
+  return std::make_unique<engine::TableReader>(parts_->shared.store, name, at);
 }
 
-void Pipeline::run_beside(std::function<void()> job) {
-  caf::anon_send(parts_->reader, Job{std::move(job)});
+std::unique_ptr<engine::SnapshotRunner> Pipeline::snapshot_runner(
+    std::chrono::milliseconds time_limit) {
+  return std::make_unique<engine::SnapshotRunner>(parts_->shared.store, time_limit);
 }
+
+void Pipeline::run_beside(std::function<void()> job, std::function<void()> done) {
+  parts_->readers.run(std::move(job), std::move(done));
+}
+
+engine::Timestamp Pipeline::oldest() const { return parts_->shared.store.watermark().oldest(); }
+const engine::MemoryLimit& Pipeline::memory() const { return parts_->shared.limits.memory(); }
+const engine::Misses& Pipeline::misses() const { return parts_->shared.misses; }
 
 engine::Timestamp Pipeline::executed() const { return parts_->shared.store.watermark().executed(); }
 

@@ -12,6 +12,7 @@
 
 #include "actors/monitor.h"
 #include "config/topology.h"
+#include "engine/execution/snapshot_runner.h"
 #include "engine/sequencer/admission.h"
 #include "engine/sequencer/sequencer.h"
 #include "engine/store/table_reader.h"
@@ -38,6 +39,11 @@ class Pipeline {
   // Each thread that submits needs its own.
   [[nodiscard]] std::unique_ptr<engine::Admission> admission();
 
+  // Its first submission, which may be empty, changes the application to `next`, the result of
+  // engine::plan_change(). From then on no earlier admission may submit.
+  [[nodiscard]] std::unique_ptr<engine::Admission> admission(
+      std::shared_ptr<const engine::Application> next);
+
   // Never blocks. The caller bounds what it leaves unanswered: `max_unanswered_load` full
   // submissions keep the pipeline busy, and more only wait. A thread that keeps it busy may be
   // moved off the cores of the slower stage.
@@ -49,12 +55,19 @@ class Pipeline {
   // Throws std::invalid_argument for too many threads.
   void scale(const ScaleRequest& request, std::function<void()> done);
 
-  // Throws CallError if there is no such table.
-  [[nodiscard]] std::unique_ptr<engine::TableReader> read_table(std::string_view name);
+  // Throws CallError if there is no such table, or no such state.
+  [[nodiscard]] std::unique_ptr<engine::TableReader> read_table(
+      std::string_view name, std::optional<engine::Timestamp> at = std::nullopt);
+  [[nodiscard]] std::unique_ptr<engine::SnapshotRunner> snapshot_runner(
+      std::chrono::milliseconds time_limit);
 
-  // Runs `job` on a thread beside the pipeline, one job at a time. It is for reading snapshots.
-  void run_beside(std::function<void()> job);
+  // Runs `job` and then `done` on a thread beside the pipeline. Each job that is running has a
+  // thread of its own.
+  void run_beside(std::function<void()> job, std::function<void()> done);
 
+  [[nodiscard]] engine::Timestamp oldest() const;  // The earliest state that can be read.
+  [[nodiscard]] const engine::MemoryLimit& memory() const;
+  [[nodiscard]] const engine::Misses& misses() const;
   [[nodiscard]] engine::Timestamp executed() const;
   [[nodiscard]] std::uint64_t versions() const;
   [[nodiscard]] std::size_t largest_row_bytes() const;  // Of all that were ever written.

@@ -13,7 +13,7 @@ class ReaderActor final : public Actor<ReaderHandle> {
  private:
   behavior_type make_behavior() override {
     pthread_setname_np(pthread_self(), "reader");
-    return {[](const Job& job) { job.run(); }, [this](Stop) { quit(); }};
+    return {[](Job& job) { job.run(); }, [this](Stop) { quit(); }};
   }
 };
 

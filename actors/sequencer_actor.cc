@@ -10,14 +10,14 @@ namespace {
 // It also starts and stops the workers, since only it knows when no batch is among them.
 class SequencerActor final : public Actor<SequencerHandle> {
  public:
-  SequencerActor(caf::actor_config& config, Shared* shared, const config::Stages& stages,
+  SequencerActor(caf::actor_config& config, Shared* shared, const config::Topology& topology,
                  engine::Environment environment)
       : Actor(config),
         shared_(*shared),
-        sequencer_(std::in_place, shared->store.watermark(), shared->limits,
-                   engine::Layout{stages.cc.threads, stages.execution.threads},
-                   std::move(environment)),
-        balancer_(stages) {}
+        sequencer_(std::in_place, shared->store, shared->limits, shared->misses,
+                   engine::Layout{topology.stages.cc.threads, topology.stages.execution.threads},
+                   engine::History(topology.history), std::move(environment)),
+        balancer_(topology.stages) {}
 
  private:
   behavior_type make_behavior() override {
@@ -63,7 +63,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
       if (!rescales_.empty() && !advance_rescale()) return;
       while (const auto batch = sequencer_->next_batch()) lay_out(batch);
     } while (!rescales_.empty());
-    if (stopping_ && sequencer_->drained()) advance_stop();
+    if (stopping_ && sequencer_->idle()) advance_stop();
   }
 
   // Waits for the batches in flight, changes the workers, and waits for them. True once it is done.
@@ -131,8 +131,8 @@ class SequencerActor final : public Actor<SequencerHandle> {
 }  // namespace
 
 SequencerHandle spawn_sequencer(caf::actor_system& system, Shared& shared,
-                                const config::Stages& stages, engine::Environment environment) {
-  return system.spawn<SequencerActor, caf::detached>(&shared, stages, std::move(environment));
+                                const config::Topology& topology, engine::Environment environment) {
+  return system.spawn<SequencerActor, caf::detached>(&shared, topology, std::move(environment));
 }
 
 }  // namespace bohm::actors

@@ -9,7 +9,8 @@ Server::Server(const config::Topology& topology, const engine::Application& appl
                const GatewayLimits& limits) {
   Listener listener(topology.listen);  // First, as the likeliest thing to fail.
   pipeline_ = std::make_unique<Pipeline>(topology, application);
-  gateway_ = std::make_unique<Gateway>(std::move(listener), *pipeline_, limits);
+  gateway_ =
+      std::make_unique<Gateway>(std::move(listener), *pipeline_, topology.application, limits);
 }
 
 Server::~Server() = default;

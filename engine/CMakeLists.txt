@@ -12,12 +12,18 @@ add_library(bohm_engine
   cc/version_pool.cc
   execution/attempt.cc
   execution/body_recycler.cc
+  execution/draft.cc
   execution/executor.cc
+  execution/rehearsal.cc
+  execution/run.cc
+  execution/snapshot_runner.cc
   procedure/arguments.cc
   procedure/builtins.cc
+  procedure/change.cc
   procedure/procedure_set.cc
   sequencer/admission.cc
   sequencer/batch.cc
+  sequencer/finisher.cc
   sequencer/sequencer.cc
   sequencer/submission.cc
   store/hash_index.cc
@@ -29,5 +35,8 @@ add_library(bohm_engine
   value/value.cc)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 target_link_libraries(bohm_engine PUBLIC bohm_schema fmt::fmt PRIVATE PkgConfig::xxhash)
+
+# In two units, which keep each stage's files together, so that their calls can be inlined.
+set_target_properties(bohm_engine PROPERTIES UNITY_BUILD_BATCH_SIZE 18)
 
 add_subdirectory(lua)

@@ -29,5 +29,17 @@ struct Batch {
     procedure @0 :UInt32;       # Its place among the application's procedures, built-in ones first.
     argumentsBegin @1 :UInt32;  # Where its values lie in `arguments`.
     argumentsEnd @2 :UInt32;
+    keys @3 :KeySource;
+  }
+
+  enum KeySource {
+    procedure @0;  # The procedure's `keys` gives them.
+
+    guess @1;
+    # They follow the arguments, as one more value of bytes. For each key that holds its table's
+    # number and its record's size, 2 bytes each, then the record. If the transaction would commit a
+    # write to any other key, it has no effect, and its call comes again in a later batch.
+
+    rehearsal @2;  # Likewise, but to write another key fails the call.
   }
 }

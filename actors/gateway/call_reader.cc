@@ -45,35 +45,37 @@ Value scalar(schema::Value::Reader value) {
 
 }  // namespace
 
-std::optional<engine::ProcedureId> CallReader::admit(schema::Call::Reader call,
-                                                     engine::Admission& admission) {
-  engine::ProcedureId procedure{};
+template <class Read>
+bool CallReader::attempt(Read read) {
   try {
-    procedure = find(view(call.getProcedure()), admission.procedures());
-    read_arguments(call.getArgs());
+    read();
+    return true;
   } catch (const CallError& error) {
-    admission.refuse({error.code(), engine::clip(error.what(), engine::max_reason_bytes)});
-    return std::nullopt;
+    problem_ = {error.code(), engine::clip(error.what(), engine::max_reason_bytes)};
   } catch (const kj::Exception& error) {
-    admission.refuse(malformed(error));
-    return std::nullopt;
+    problem_ = malformed(error);
   }
-  admission.add(procedure, arguments_,
-                call.getFromJson() ? engine::Origin::json : engine::Origin::typed);
-  return procedure;
+  return false;
 }
 
-engine::ProcedureId CallReader::find(std::string_view name,
-                                     const engine::ProcedureSet& procedures) {
-  if (name != last_name_) {
+std::optional<engine::ProcedureId> CallReader::find(schema::Call::Reader call,
+                                                    const engine::ProcedureSet& procedures) {
+  const bool found = attempt([&] {
+    const std::string_view name = view(call.getProcedure());
+    if (name == last_name_ && procedures.generation() == last_generation_) return;
     last_procedure_ = procedures.find(name);
     last_name_ = name;
-  }
-  return last_procedure_;
+    last_generation_ = procedures.generation();
+  });
+  return found ? std::optional(last_procedure_) : std::nullopt;
+}
+
+bool CallReader::read_arguments(schema::Call::Reader call) {
+  return attempt([&] { read_values(call.getArgs()); });
 }
 
 // Scalars are used where they lie. Only a call with a list or a map is packed first.
-void CallReader::read_arguments(capnp::List<schema::Value>::Reader args) {
+void CallReader::read_values(capnp::List<schema::Value>::Reader args) {
   if (args.size() > max_arguments) {
     throw CallError(Code::too_large,
                     fmt::format("a call takes at most {} arguments", max_arguments));

@@ -15,19 +15,33 @@ namespace bohm::actors {
 
 class CallReader {
  public:
-  // Adds `call` to `admission`, or its refusal. Returns its procedure, if it got that far.
-  std::optional<engine::ProcedureId> admit(schema::Call::Reader call, engine::Admission& admission);
+  // When one of these fails, problem() says why.
+  [[nodiscard]] std::optional<engine::ProcedureId> find(schema::Call::Reader call,
+                                                        const engine::ProcedureSet& procedures);
+  [[nodiscard]] bool read_arguments(schema::Call::Reader call);
+
+  [[nodiscard]] engine::Values arguments() const {
+    return arguments_;
+  }  // They point into the call.
+  [[nodiscard]] const engine::Problem& problem() const { return problem_; }
 
  private:
-  engine::ProcedureId find(std::string_view name, const engine::ProcedureSet& procedures);
-  void read_arguments(capnp::List<schema::Value>::Reader args);
+  template <class Read>
+  bool attempt(Read read);
+  void read_values(capnp::List<schema::Value>::Reader args);
   void pack(schema::Value::Reader value, std::size_t depth);
 
   std::string last_name_ = "get";  // Calls come in runs of the same procedure.
   engine::ProcedureId last_procedure_ = engine::get_procedure;
+  std::uint64_t last_generation_ = 0;
+  engine::Problem problem_{};
   std::vector<engine::Value> arguments_;
   engine::ByteBuffer packed_;
 };
+
+[[nodiscard]] inline engine::Origin origin_of(schema::Call::Reader call) {
+  return call.getFromJson() ? engine::Origin::json : engine::Origin::typed;
+}
 
 // Why a message could not be read, for its sender.
 [[nodiscard]] engine::Problem malformed(const kj::Exception& error);

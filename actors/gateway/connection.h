@@ -17,6 +17,8 @@
 
 namespace bohm::actors {
 
+struct ReadJob;
+
 // A request that is being served. It is read in place, at the front of what the stream received.
 class Request {
  public:
@@ -27,7 +29,20 @@ class Request {
   [[nodiscard]] const std::optional<engine::Problem>& problem() const { return problem_; }
 
   [[nodiscard]] bool has_calls() const { return taken_ < calls_.size(); }
-  [[nodiscard]] schema::Call::Reader take_call() { return calls_[taken_++]; }
+  [[nodiscard]] std::size_t calls_left() const { return calls_.size() - taken_; }
+  [[nodiscard]] schema::Call::Reader call_ahead(std::size_t by) const {
+    return calls_[taken_ + static_cast<unsigned>(by)];
+  }
+  void skip_calls(std::size_t count) { taken_ += static_cast<unsigned>(count); }
+
+  [[nodiscard]] std::optional<engine::Timestamp> at() const {
+    return root_.getPast() ? std::optional(engine::Timestamp{root_.getAt()}) : std::nullopt;
+  }
+
+  // Set while its next call is to run on a snapshot. A message may be read only so often, so that
+  // is found out once, and calls that have been copied out are kept.
+  bool reads_next = false;
+  std::shared_ptr<ReadJob> unfinished_reads;
 
  private:
   std::size_t frame_bytes_;
@@ -50,16 +65,22 @@ struct Connection {
   Connection(Descriptor socket, std::string peer_address)
       : stream(std::move(socket)), peer(std::move(peer_address)) {}
 
+  void finish_request() {
+    stream.consume(request->frame_bytes());
+    request.reset();
+  }
+
   Stream stream;
   std::string peer;
   State state = State::serving;
   std::optional<Request> request;
   std::optional<engine::Problem> last_word;  // Why it is ending, to follow the answers.
 
-  // Answers keep the order of their requests. Calls do so by themselves. Any other request waits
-  // until the calls before it are answered, and holds up those behind it.
+  // Answers keep the order of their requests. Sequenced calls do so by themselves. Anything else
+  // waits until the calls before it are answered, and holds up those behind it.
   std::size_t unanswered_calls = 0;
   std::size_t expected_bytes = 0;  // Of their answers.
+  bool awaits_trial = false;       // Its last call may run again, so the next must wait for it.
   bool awaits_actor = false;
   bool cut_off = false;  // One answer is lost, so it gets no later one.
   std::shared_ptr<engine::TableReader> dump;

@@ -33,15 +33,17 @@ void Control::dispatch(const ConnectionPtr& connection) {
     case schema::Request::CALLS:  // An empty list.
       return append_outcomes(out, {}, 0, false);
     case schema::Request::DESCRIBE:
-      return append_application(out, procedures_);
+      return append_application(out, intake_.procedures());
     case schema::Request::STATUS:
-      return append_status(out, pipeline_, hooks_.connections());
+      return send_status(*connection);
     case schema::Request::SCALE:
       return scale(connection, request.getScale());
     case schema::Request::DUMP: {
       const capnp::Text::Reader table = request.getDump().getTable();
       return open_dump(*connection, {table.begin(), table.size()});
     }
+    case schema::Request::APPLY:
+      return changes_.serve(connection, request.getApply());
     default:
       throw CallError(Code::bad_request, "the request asks for nothing that this server knows");
   }
@@ -59,9 +61,13 @@ void Control::scale(const ConnectionPtr& connection, schema::Scale::Reader scale
     throw CallError(Code::bad_request, "a rescaling takes either thread counts or `auto`");
   }
   if (scale.getAuto()) request.balance = config::Balance::automatic;
-  pipeline_.scale(request, await(connection, [this](Connection& asker) {
-                    append_status(asker.stream.outbox(), pipeline_, hooks_.connections());
-                  }));
+  pipeline_.scale(request,
+                  errands_.await(connection, [this](Connection& asker) { send_status(asker); }));
+}
+
+void Control::send_status(Connection& connection) {
+  if (!connection.stream.open()) return;
+  append_status(connection.stream.outbox(), pipeline_, intake_.procedures(), count_connections_());
 }
 
 void Control::open_dump(Connection& connection, std::string_view table) {
@@ -71,7 +77,7 @@ void Control::open_dump(Connection& connection, std::string_view table) {
                     fmt::format("{} dumps are under way, which is the limit: try again later",
                                 limits_.max_snapshots));
   }
-  connection.dump = pipeline_.read_table(table);
+  connection.dump = pipeline_.read_table(table, connection.request->at());
   dumps_.push_back(connection.dump);
 }
 
@@ -85,30 +91,15 @@ void Control::continue_dump(const ConnectionPtr& connection) {
     engine::ByteBuffer frame;
   };
   const auto piece = std::make_shared<Piece>(Piece{std::move(connection->dump)});
-  auto done = await(connection, [piece](Connection& asker) {
+  auto done = errands_.await(connection, [piece](Connection& asker) {
+    if (!asker.stream.open()) return;
     asker.stream.outbox().append(piece->frame.view());
     asker.dump = std::move(piece->reader);
   });
-  pipeline_.run_beside([piece, done = std::move(done)] {
+  const auto read = [piece] {
     if (!append_rows(piece->frame, *piece->reader)) piece->reader.reset();
-    done();
-  });
-}
-
-std::function<void()> Control::await(const ConnectionPtr& connection,
-                                     std::function<void(Connection&)> then) {
-  connection->awaits_actor = true;
-  ++awaited_;
-  std::function<void()> resume = [this, connection, then = std::move(then)] {
-    connection->awaits_actor = false;
-    --awaited_;
-    if (connection->stream.open()) then(*connection);
-    hooks_.answered(connection);
   };
-  // All that it holds moves into the mailbox, so that it is destroyed on the gateway's thread.
-  return [mailbox = mailbox_, resume = std::make_shared<decltype(resume)>(std::move(resume))] {
-    mailbox->post(std::move(*resume));
-  };
+  pipeline_.run_beside(read, std::move(done));
 }
 
 }  // namespace bohm::actors

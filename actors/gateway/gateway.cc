@@ -41,16 +41,20 @@ std::string describe_bad_frame(const schema::Frame& frame) {
 
 }  // namespace
 
-Gateway::Gateway(Listener listener, Pipeline& pipeline, const GatewayLimits& limits)
+Gateway::Gateway(Listener listener, Pipeline& pipeline,
+                 const std::filesystem::path& application_file, const GatewayLimits& limits)
     : pipeline_(pipeline),
       limits_(limits),
       listener_(std::move(listener)),
       epoll_(Descriptor::require(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")),
+      errands_(mailbox_,
+               [this](const ConnectionPtr& connection) { answered_.push_back(connection); }),
       intake_(pipeline, limits_, mailbox_,
               [this](const ConnectionPtr& connection) { answered_.push_back(connection); }),
-      control_(pipeline, intake_.procedures(), limits_, mailbox_,
-               {[this](const ConnectionPtr& connection) { answered_.push_back(connection); },
-                [this] { return connections_.size(); }}) {
+      reads_(pipeline, limits_, errands_),
+      changes_(pipeline, application_file, errands_, intake_, reads_),
+      control_(pipeline, limits_, errands_, intake_, changes_,
+               [this] { return connections_.size(); }) {
   if (!watch(epoll_, listener_.fd(), EPOLLIN, &listener_) ||
       !watch(epoll_, mailbox_->bell(), EPOLLIN | EPOLLET, nullptr)) {
     throw std::system_error(errno, std::generic_category(), "epoll_ctl");
@@ -66,7 +70,7 @@ Gateway::~Gateway() {
 // New calls go in before old answers go out, so that the pipeline works while the sockets do.
 void Gateway::run() {
   const Monitor::Thread thread(pipeline_.monitor(), Role::gateway, 0);
-  while (!stopping_since_ || !connections_.empty() || !intake_.idle() || !control_.idle()) {
+  while (!stopping_since_ || !connections_.empty() || !intake_.idle() || !errands_.idle()) {
     wait_for_events();
     give_turns();
     intake_.submit();
@@ -146,6 +150,7 @@ void Gateway::begin_stopping() {
   const engine::Problem refusal{Code::shutting_down, "the server is shutting down"};
   intake_.refuse_all(refusal);
   control_.refuse_all(refusal);
+  reads_.stop();
   for (const auto& [_, connection] : connections_) wake(connection);
 }
 
@@ -199,20 +204,35 @@ Gateway::Turn Gateway::take_turn(const ConnectionPtr& pointer) {
       continue;
     }
 
-    if (connection.request->has_calls()) {
-      if (!intake_.has_room()) return Turn::pipeline_full;
-      intake_.admit(pointer, deadline);
-      if (connection.request->has_calls()) return Turn::used_up;
-    } else if (connection.unanswered_calls != 0) {
-      return Turn::waits;
-    } else {
-      control_.serve(pointer);
-    }
-    connection.stream.consume(connection.request->frame_bytes());
-    connection.request.reset();
+    if (const std::optional<Turn> end = serve_request(pointer, deadline)) return *end;
     if (step % 8 == 7 && Clock::now() > deadline) break;
   }
   return Turn::used_up;
+}
+
+// Returns why the turn ends, if it does.
+std::optional<Gateway::Turn> Gateway::serve_request(const ConnectionPtr& connection,
+                                                    Clock::time_point deadline) {
+  const bool answered = connection->unanswered_calls == 0;
+  if (connection->awaits_trial && !answered) return Turn::waits;
+  connection->awaits_trial = false;
+
+  if (!connection->request->has_calls()) {
+    if (!answered) return Turn::waits;
+    control_.serve(connection);
+  } else if (connection->request->reads_next) {
+    if (answered) reads_.serve(connection, intake_.procedures());
+    return Turn::waits;
+  } else if (!intake_.has_room()) {
+    return Turn::pipeline_full;
+  } else if (!intake_.admit(connection, deadline)) {
+    connection->request->reads_next = true;
+    return std::nullopt;
+  } else if (connection->request->has_calls()) {
+    return Turn::used_up;
+  }
+  connection->finish_request();
+  return std::nullopt;
 }
 
 bool Gateway::open_request(Connection& connection) {

@@ -19,7 +19,8 @@ namespace bohm::actors {
 
 class Gateway {
  public:
-  Gateway(Listener listener, Pipeline& pipeline, const GatewayLimits& limits);
+  Gateway(Listener listener, Pipeline& pipeline, const std::filesystem::path& application_file,
+          const GatewayLimits& limits);
 
   // Answers the calls that were sequenced, refuses the others that it has read, and closes.
   ~Gateway();
@@ -41,6 +42,8 @@ class Gateway {
   void wake(const ConnectionPtr& connection);
   void give_turns();
   [[nodiscard]] Turn take_turn(const ConnectionPtr& pointer);
+  [[nodiscard]] std::optional<Turn> serve_request(const ConnectionPtr& connection,
+                                                  Clock::time_point deadline);
   [[nodiscard]] bool open_request(Connection& connection);
   void wind_down(Connection& connection);
 
@@ -55,7 +58,10 @@ class Gateway {
   Listener listener_;
   Descriptor epoll_;
   std::shared_ptr<Mailbox> mailbox_ = std::make_shared<Mailbox>();
+  Errands errands_;
   Intake intake_;
+  Reads reads_;
+  Changes changes_;
   Control control_;
 
   std::unordered_map<const Connection*, ConnectionPtr> connections_;

@@ -34,37 +34,73 @@ Intake::Intake(Pipeline& pipeline, const GatewayLimits& limits, std::shared_ptr<
       admission_(pipeline.admission()),
       histories_(admission_->procedures().definitions().size()) {}
 
-void Intake::admit(const ConnectionPtr& connection, Connection::Clock::time_point deadline) {
+bool Intake::admit(const ConnectionPtr& connection, Connection::Clock::time_point deadline) {
   Request& request = *connection->request;
   const std::size_t room = std::min(limits_.max_expected_bytes - connection->expected_bytes,
                                     limits_.max_total_expected_bytes - expected_bytes_);
   largest_row_bytes_ = std::max(largest_row_bytes_, pipeline_.largest_row_bytes());
 
-  Run run{connection};
+  if (request.at() && !refusal_) return false;
+
+  const bool ordered = !request.root().getUnordered();
+  bool rehearsed = false;
+  Run run{connection, procedures().generation()};
   do {
-    const schema::Call::Reader call = request.take_call();
-    std::optional<engine::ProcedureId> procedure;
-    if (refusal_) {
-      admission_->refuse(*refusal_);
-    } else {
-      const std::size_t before = admission_->argument_bytes();
-      procedure = reader_.admit(call, *admission_);
-      if (procedure == engine::put_procedure) {  // A `get` may follow before the row is written.
-        largest_row_bytes_ = std::max(largest_row_bytes_, admission_->argument_bytes() - before);
+    const schema::Call::Reader call = request.call_ahead(0);
+    const auto procedure = refusal_ ? std::nullopt : reader_.find(call, procedures());
+    if (procedure && procedures()[*procedure].signature.read_only) break;
+
+    // A call that is found by trial must not fall behind its connection's later ones. If there are
+    // none yet, they can wait for it. Otherwise all are rehearsed, in a submission of their own.
+    if (procedure && !procedures()[*procedure].declares_keys && ordered && !rehearsed) {
+      if (request.calls_left() == 1) {
+        connection->awaits_trial = true;
+      } else if (run.calls != 0) {
+        break;
+      } else {
+        submit();
+        admission_->keep_order();
+        rehearsed = true;
       }
     }
-    const std::size_t bytes = procedure ? expected_bytes(*procedure) : refusal_bytes;
-    if (procedure) admission_->expect_result(bytes);
-    run.expected_bytes += bytes;
+    request.skip_calls(1);
+    run.expected_bytes += add_call(call, procedure);
     if (++run.calls % calls_between_clocks == 0 && Connection::Clock::now() > deadline) break;
   } while (request.has_calls() && !admission_->full() && run.expected_bytes < room);
+  if (run.calls == 0) return false;
 
   run.ends_request = !request.has_calls();
   connection->unanswered_calls += run.calls;
   connection->expected_bytes += run.expected_bytes;
   expected_bytes_ += run.expected_bytes;
   runs_.push_back(std::move(run));
-  if (admission_->full()) submit();
+  if (admission_->full() || rehearsed) submit();
+  return true;
+}
+
+// Returns the expected size of its answer.
+std::size_t Intake::add_call(schema::Call::Reader call,
+                             std::optional<engine::ProcedureId> procedure) {
+  if (!procedure || !reader_.read_arguments(call)) {
+    admission_->refuse(refusal_ ? *refusal_ : reader_.problem());
+    return refusal_bytes;
+  }
+  const std::size_t before = admission_->argument_bytes();
+  admission_->add(*procedure, reader_.arguments(), origin_of(call));
+  if (procedure == engine::put_procedure) {  // A `get` may follow before the row is written.
+    largest_row_bytes_ = std::max(largest_row_bytes_, admission_->argument_bytes() - before);
+  }
+  const std::size_t bytes = expected_bytes(*procedure);
+  admission_->expect_result(bytes);
+  return bytes;
+}
+
+void Intake::change_to(std::unique_ptr<engine::Admission> admission,
+                       std::function<void(engine::Answers)> changed) {
+  submit();
+  admission_ = std::move(admission);
+  histories_.assign(procedures().definitions().size(), {});
+  pipeline_.submit(admission_->take(std::move(changed)));
 }
 
 std::size_t Intake::expected_bytes(engine::ProcedureId procedure) const {
@@ -103,7 +139,8 @@ void Intake::deliver_run(const Run& run, engine::Answers& answers) {
       const engine::Outcome& outcome = outcomes_.emplace_back(answers.next());
       const std::size_t size =
           outcome.value_dropped ? engine::max_result_bytes : wire_bytes(outcome);
-      if (outcome.ts != engine::Timestamp{}) remember(outcome, size);
+      if (outcome.ts != engine::Timestamp{} && run.generation == procedures().generation())
+        remember(outcome, size);
       if (outcome.value_dropped) {
         outcomes_.pop_back();
         send(*run.connection, std::exchange(bytes, 0), true);

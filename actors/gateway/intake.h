@@ -29,9 +29,18 @@ class Intake {
   [[nodiscard]] bool idle() const { return runs_.empty(); }
   [[nodiscard]] const engine::ProcedureSet& procedures() const { return admission_->procedures(); }
 
+  [[nodiscard]] const std::shared_ptr<const engine::Application>& application() const {
+    return admission_->application();
+  }
+
   // Takes one or more calls from the connection's request, and stops soon after `deadline`, since
-  // a procedure's `keys` may be slow.
-  void admit(const ConnectionPtr& connection, Connection::Clock::time_point deadline);
+  // a procedure's `keys` may be slow. Returns false if the first is to run on a snapshot instead.
+  [[nodiscard]] bool admit(const ConnectionPtr& connection, Connection::Clock::time_point deadline);
+
+  // Later calls go in through `admission`. `changed` is called on the sequencer's thread, once that
+  // has changed to its application.
+  void change_to(std::unique_ptr<engine::Admission> admission,
+                 std::function<void(engine::Answers)> changed);
 
   // Sends off what has been admitted. A full submission goes by itself.
   void submit();
@@ -43,6 +52,7 @@ class Intake {
   // Calls of one request that lie together in one submission.
   struct Run {
     ConnectionPtr connection;
+    std::uint64_t generation = 0;  // Of the application, which numbers the procedures.
     std::size_t calls = 0;
     std::size_t expected_bytes = 0;
     bool ends_request = false;
@@ -54,6 +64,8 @@ class Intake {
     bool may_hold_rows = false;
   };
 
+  [[nodiscard]] std::size_t add_call(schema::Call::Reader call,
+                                     std::optional<engine::ProcedureId> procedure);
   [[nodiscard]] std::size_t expected_bytes(engine::ProcedureId procedure) const;
   void deliver(engine::Answers& answers);
   void deliver_run(const Run& run, engine::Answers& answers);

@@ -116,7 +116,11 @@ void set_table(schema::Application::Table::Builder to, const engine::Table& tabl
   for (unsigned at = 0; at < key.size(); ++at) key.set(at, table.key()[at]->name());
 }
 
-void set_procedure(schema::Application::Procedure::Builder to, const engine::Signature& signature) {
+void set_procedure(schema::Application::Procedure::Builder to,
+                   const engine::ProcedureDefinition& definition) {
+  const engine::Signature& signature = definition.signature;
+  to.setReadOnly(signature.read_only);
+  to.setDeclaresKeys(definition.declares_keys);
   to.setName(signature.name);
   to.setVariadic(signature.variadic);
   auto params = to.initParams(length(signature.params.size()));
@@ -206,12 +210,17 @@ void append_application(engine::ByteBuffer& out, const engine::ProcedureSet& pro
     for (auto to : application.initTables(length(tables.size()))) set_table(to, **table++);
     const auto* definition = procedures.definitions().data();
     for (auto to : application.initProcedures(length(procedures.definitions().size()))) {
-      set_procedure(to, (definition++)->signature);
+      set_procedure(to, *definition++);
     }
   });
 }
 
-void append_status(engine::ByteBuffer& out, Pipeline& pipeline, std::size_t connections) {
+void append_status(engine::ByteBuffer& out, Pipeline& pipeline,
+                   const engine::ProcedureSet& procedures, std::size_t connections) {
+  std::vector<const std::string*> tried;
+  for (const engine::ProcedureDefinition& each : procedures.definitions()) {
+    if (!each.declares_keys && !each.signature.read_only) tried.push_back(&each.signature.name);
+  }
   append_copy(out, [&](schema::Response::Builder response) {
     const Monitor& monitor = pipeline.monitor();
     auto status = response.initStatus();
@@ -224,6 +233,25 @@ void append_status(engine::ByteBuffer& out, Pipeline& pipeline, std::size_t conn
     set_stage(status.initSequencer(), monitor.status(Role::sequencer));
     set_stage(status.initCc(), monitor.status(Role::cc));
     set_stage(status.initExecution(), monitor.status(Role::execution));
+    status.setOldestTs(number(pipeline.oldest()));
+    status.setMemoryBytes(pipeline.memory().used_bytes());
+    status.setMemoryLimitBytes(pipeline.memory().limit_bytes());
+    status.setMemoryFull(pipeline.memory().is_reached());
+    auto name = tried.begin();
+    for (auto trials : status.initTrials(length(tried.size()))) {
+      trials.setProcedure(**name);
+      trials.setMisses(pipeline.misses().of(**name++));
+    }
+  });
+}
+
+void append_applied(engine::ByteBuffer& out, engine::Timestamp ts,
+                    std::span<const std::string> changes) {
+  append_copy(out, [&](schema::Response::Builder response) {
+    auto applied = response.initApplied();
+    applied.setTs(number(ts));
+    auto lines = applied.initChanges(length(changes.size()));
+    for (unsigned at = 0; at < lines.size(); ++at) lines.set(at, changes[at]);
   });
 }
 

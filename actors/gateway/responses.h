@@ -21,6 +21,9 @@ void append_outcomes(engine::ByteBuffer& out, std::span<const engine::Outcome> o
 
 void append_error(engine::ByteBuffer& out, const engine::Problem& problem);
 void append_application(engine::ByteBuffer& out, const engine::ProcedureSet& procedures);
-void append_status(engine::ByteBuffer& out, Pipeline& pipeline, std::size_t connections);
+void append_status(engine::ByteBuffer& out, Pipeline& pipeline,
+                   const engine::ProcedureSet& procedures, std::size_t connections);
+void append_applied(engine::ByteBuffer& out, engine::Timestamp ts,
+                    std::span<const std::string> changes);
 
 }  // namespace bohm::actors

@@ -5,7 +5,8 @@
 
 namespace bohm::engine {
 
-inline constexpr std::size_t max_tables = 1024;
+inline constexpr std::size_t max_tables = 1024;   // Dropped ones count.
+inline constexpr std::size_t max_layouts = 1024;  // Of one table.
 inline constexpr std::size_t max_columns = 256;
 inline constexpr std::size_t max_key_columns = 16;
 inline constexpr std::size_t max_procedures = 4096;
@@ -23,6 +24,12 @@ inline constexpr std::size_t max_result_bytes = 2U << 20U;
 inline constexpr std::size_t max_reason_bytes = 1024;  // A longer reason is cut.
 inline constexpr std::size_t max_value_depth = 32;
 inline constexpr std::size_t max_declared_keys = 16384;
+inline constexpr std::size_t max_wide_key_bytes =
+    1U << 20U;  // Of those keys that are not a single number.
+
+// For one call on a snapshot. It copies keys, and rows from before their table last changed.
+inline constexpr std::size_t max_snapshot_reads = 100'000'000;
+inline constexpr std::size_t max_snapshot_copy_bytes = 1U << 30U;
 
 // For the results of one batch that are larger than their submitter has allowed for.
 inline constexpr std::size_t max_surplus_result_bytes = 128U << 20U;

@@ -8,7 +8,8 @@
 
 namespace bohm::engine {
 
-enum class Status : std::uint8_t { refused, committed, rejected, failed };
+// No caller sees `missed`: such a run wrote a key that was not guessed, and the call runs again.
+enum class Status : std::uint8_t { refused, committed, rejected, failed, missed };
 
 // Why a call was not committed. Programs see these names, so they never change.
 enum class Code : std::uint8_t {

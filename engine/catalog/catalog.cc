@@ -10,15 +10,32 @@
 
 namespace bohm::engine {
 
-const Table& Catalog::add(const TableDefinition& definition) {
-  if (tables_.size() == max_tables) {
-    throw DefinitionError(fmt::format("there are more than {} tables", max_tables));
+const Table& Catalog::add(const TableDefinition& definition,
+                          const std::shared_ptr<const Table>& earlier) {
+  if (!earlier && by_id_.size() == max_tables) {
+    throw DefinitionError(
+        fmt::format("there are more than {} tables, with any that were dropped", max_tables));
   }
-  if (std::ranges::count(tables_, definition.name, &Table::name) != 0) {
+  if (find(definition.name)) {
     throw DefinitionError(fmt::format("there are two tables named '{}'", definition.name));
   }
-  const auto id = static_cast<TableId>(tables_.size());
-  return *tables_.emplace_back(std::make_shared<const Table>(id, definition));
+  const Table& table = *tables_.emplace_back(
+      earlier ? std::make_shared<const Table>(earlier, definition)
+              : std::make_shared<const Table>(static_cast<TableId>(by_id_.size()), definition));
+  if (!earlier) by_id_.emplace_back();
+  by_id_[number(table.id())] = &table;
+  return table;
+}
+
+Catalog Catalog::emptied() const {
+  Catalog empty;
+  empty.by_id_.resize(by_id_.size());
+  return empty;
+}
+
+std::shared_ptr<const Table> Catalog::find(std::string_view name) const {
+  const auto found = std::ranges::find(tables_, name, &Table::name);
+  return found == tables_.end() ? nullptr : *found;
 }
 
 const Table& Catalog::table(std::string_view name) const {

@@ -47,7 +47,7 @@ Column::Column(const ColumnDefinition& definition)
   }
   ByteBuffer packed;
   ValueWriter(packed).add(initial);
-  packed_default_ = packed.view();
+  packed_filler_ = packed_default_ = packed.view();
 }
 
 void Column::set_cell(char* record, std::uint64_t cell, bool null) const {
@@ -111,6 +111,37 @@ Table::Table(TableId id, const TableDefinition& definition) : id_(id), name_(def
   rest_ = lay_out(positions);
 }
 
+Table::Table(const std::shared_ptr<const Table>& earlier, const TableDefinition& definition)
+    : Table(earlier->id_, definition) {
+  const auto alike = [](const Column* a, const Column* b) {
+    return a->name_ == b->name_ && a->type_ == b->type_ && a->optional_ == b->optional_;
+  };
+  earlier_ = earlier->earlier_;
+  if (!std::ranges::equal(rest_.columns, earlier->rest_.columns, alike))
+    earlier_.push_back(earlier);
+  if (earlier_.size() == max_layouts) {
+    throw DefinitionError(
+        fmt::format("the columns of table '{}' may change only {} times", name_, max_layouts - 1));
+  }
+  layout_ = static_cast<std::uint16_t>(earlier_.size());
+
+  for (Column& column : columns_) {
+    const Column* const before = earlier->find_column(column.name_);
+    const bool inherits = before != nullptr && column.can_hold(*before);
+    column.first_layout_ = inherits ? before->first_layout_ : layout_;
+    if (inherits) column.packed_filler_ = before->packed_filler_;
+  }
+}
+
+TableDefinition Table::definition() const {
+  TableDefinition definition{name_};
+  for (const Column& each : columns_) {
+    definition.columns.push_back({each.name_, each.type_, each.optional_, each.default_value()});
+  }
+  for (const Column* part : key()) definition.key.push_back(part->name_);
+  return definition;
+}
+
 Table::Record Table::lay_out(const std::vector<std::size_t>& positions) {
   Record record;
   const std::size_t nulls_begin = positions.size() * cell_bytes;
@@ -128,9 +159,14 @@ Table::Record Table::lay_out(const std::vector<std::size_t>& positions) {
   return record;
 }
 
-const Column& Table::column(std::string_view name) const {
+const Column* Table::find_column(std::string_view name) const {
   const auto found = std::ranges::find(columns_, name, &Column::name);
-  if (found == columns_.end()) throw CallError(Code::bad_arguments, no_such_column(*this, name));
+  return found == columns_.end() ? nullptr : &*found;
+}
+
+const Column& Table::column(std::string_view name) const {
+  const Column* const found = find_column(name);
+  if (found == nullptr) throw CallError(Code::bad_arguments, no_such_column(*this, name));
   return *found;
 }
 
@@ -159,9 +195,9 @@ Value Table::admit(const Column& column, const Value& value) const {
 }
 
 template <class ValueOf>
-void Table::encode(const Record& record, ValueOf value_of, ByteBuffer& out) const {
+void Table::encode(const Record& record, std::size_t max_bytes, ValueOf value_of,
+                   ByteBuffer& out) const {
   const bool is_key = &record == &key_;
-  const std::size_t max_bytes = is_key ? max_key_bytes : max_row_bytes;
   const std::size_t start = out.size();
   const std::size_t nulls_begin = record.columns.size() * cell_bytes;
   char* const fixed = out.extend(record.fixed_bytes);
@@ -195,7 +231,7 @@ void Table::encode_key(Values parts, ByteBuffer& out) const {
                     fmt::format("the key of '{}' is ({}), not {}", name_, names, to_string(parts)));
   }
   const auto part = [&](std::size_t at, const Column&) -> const Value& { return parts[at]; };
-  encode(key_, part, out);
+  encode(key_, max_key_bytes, part, out);
 }
 
 void Table::check_width(Values row) const {
@@ -215,12 +251,26 @@ auto cell_of(const Values& row) {
 
 void Table::encode_key_of(Values row, ByteBuffer& out) const {
   check_width(row);
-  encode(key_, cell_of(row), out);
+  encode(key_, max_key_bytes, cell_of(row), out);
 }
 
 void Table::encode_rest_of(Values row, ByteBuffer& out) const {
   check_width(row);
-  encode(rest_, cell_of(row), out);
+  encode(rest_, max_row_bytes, cell_of(row), out);
+}
+
+void Table::upgrade(std::uint16_t layout, const char* rest_record, ByteBuffer& out) const {
+  const auto value_of = [&](std::size_t, const Column& column) {
+    return layout < column.first_layout_ ? *PackedValues(column.packed_filler_).begin()
+                                         : earlier_[layout]->column(column.name_).read(rest_record);
+  };
+  encode(rest_, ~std::size_t{0}, value_of, out);
+}
+
+std::string_view Table::check_size(std::string_view rest_record) const {
+  if (rest_record.size() <= max_row_bytes) return rest_record;
+  throw CallError(Code::too_large, fmt::format("new columns take a row of '{}' past {} bytes",
+                                               name_, max_row_bytes));
 }
 
 std::string Table::describe_key(const char* key_record) const {

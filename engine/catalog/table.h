@@ -4,9 +4,13 @@
 // holds. A record has an 8-byte cell for each column, then a bit for each optional column (set for
 // null), then the bytes of its strings. A string's cell is its offset and its size, 4 bytes each.
 // Equal keys are equal bytes.
+//
+// When a table's columns change, its rows stay as they are. Each says which layout it has, and is
+// upgraded as it is read.
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <stdexcept>
 #include <string>
@@ -52,6 +56,11 @@ class Column {
   [[nodiscard]] std::size_t position() const { return position_; }  // Among the table's columns.
   [[nodiscard]] Value default_value() const { return *PackedValues(packed_default_).begin(); }
 
+  // Whether every value of `earlier` is one of this column too.
+  [[nodiscard]] bool can_hold(const Column& earlier) const {
+    return type_ == earlier.type_ && (optional_ || !earlier.optional_);
+  }
+
   [[nodiscard]] Value read(const char* record) const {
     if (is_null(record)) return {};
     const char* const cell = record + cell_offset_;
@@ -86,6 +95,9 @@ class Column {
   std::size_t position_ = 0;
   std::string name_;
   std::string packed_default_;
+  std::uint16_t first_layout_ = 0;
+  std::string
+      packed_filler_;  // Its value in rows of earlier layouts: the default that it came with.
 };
 
 // Immutable, so any thread may use it. Methods that take a name or values throw CallError.
@@ -93,6 +105,11 @@ class Table {
  public:
   // Throws DefinitionError.
   Table(TableId id, const TableDefinition& definition);
+
+  // Takes over the rows of `earlier`, which has the same key. A column that cannot take over its
+  // namesake's values must be optional or have a default.
+  Table(const std::shared_ptr<const Table>& earlier, const TableDefinition& definition);
+
   Table(const Table&) = delete;
   Table& operator=(const Table&) = delete;
 
@@ -101,6 +118,15 @@ class Table {
   [[nodiscard]] std::span<const Column> columns() const { return columns_; }
   [[nodiscard]] std::span<const Column* const> key() const { return key_.columns; }
   [[nodiscard]] const Column& column(std::string_view name) const;
+  [[nodiscard]] const Column* find_column(std::string_view name) const;  // Or null.
+  [[nodiscard]] TableDefinition definition() const;                      // It points into this.
+
+  [[nodiscard]] std::uint16_t layout() const { return layout_; }
+
+  // Appends a non-key record of an earlier layout, in this one. That may take it past the limit on
+  // a row's size, so check_size() must come before it is written back.
+  void upgrade(std::uint16_t layout, const char* rest_record, ByteBuffer& out) const;
+  [[nodiscard]] std::string_view check_size(std::string_view rest_record) const;
 
   // Whether a key is a single cell, which fits where a pointer to a longer key would go.
   [[nodiscard]] bool narrow_key() const { return narrow_key_; }
@@ -135,15 +161,17 @@ class Table {
   Record lay_out(const std::vector<std::size_t>& positions);
   void check_width(Values row) const;
   template <class ValueOf>
-  void encode(const Record& record, ValueOf value_of, ByteBuffer& out) const;
+  void encode(const Record& record, std::size_t max_bytes, ValueOf value_of, ByteBuffer& out) const;
 
   TableId id_;
+  std::uint16_t layout_ = 0;
   bool narrow_key_ = false;
   bool integer_key_ = false;
   std::string name_;
   std::vector<Column> columns_;
   Record key_;
   Record rest_;
+  std::vector<std::shared_ptr<const Table>> earlier_;  // By layout.
 };
 
 }  // namespace bohm::engine

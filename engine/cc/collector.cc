@@ -5,8 +5,9 @@
 namespace bohm::engine {
 
 void Collector::collect(Batch& executed, std::size_t lane) {
-  if (horizon_.pinned_before(executed.end_ts()) || executed.leaves_absent() ||
-      executed.replaced().empty()) {
+  if (horizon_.history == Horizon::History::endless) return;
+  if (horizon_.history == Horizon::History::limited || horizon_.pinned_before(executed.end_ts()) ||
+      executed.leaves_absent() || executed.replaced().empty()) {
     return collect_with_care(executed, lane);
   }
   for (const auto [version, table] : executed.replaced()[lane].versions.items()) {
@@ -29,17 +30,27 @@ void Collector::collect_with_care(Batch& executed, std::size_t lane) {
     const Access& access = accesses[steps[at].access];
     if (access.after == nullptr) continue;
     const Timestamp ts = first_ts + steps[at].task;
-    if (access.before != nullptr) {
-      if (pinned && horizon_.pinned_before(ts)) {
-        hold_or_unlink(access, ts);
-      } else {
-        pool_.give(access.key.table, access.before);
-      }
+    const bool may_be_absent = tasks[steps[at].task].leaves_absent;
+    if (horizon_.history == Horizon::History::none) {
+      collect_write(access, ts, may_be_absent);
+    } else if (access.before != nullptr || may_be_absent) {
+      Garbage& garbage = writer_.garbage[number(access.key.shard())];
+      garbage.past_bytes += garbage.past.emplace_back(access, ts).bytes();
     }
-    if (tasks[steps[at].task].leaves_absent && access.after->state() == Version::State::absent) {
-      collected_ = ts;
-      remove_if_gone(access.key);
+  }
+}
+
+void Collector::collect_write(const Access& access, Timestamp ts, bool may_be_absent) {
+  if (access.before != nullptr) {
+    if (horizon_.pinned_before(ts)) {
+      hold_or_unlink(access, ts);
+    } else {
+      pool_.give(access.key.table, access.before);
     }
+  }
+  if (may_be_absent && access.after->state() == Version::State::absent) {
+    collected_ = ts;
+    remove_if_gone(access.key);
   }
 }
 
@@ -49,12 +60,7 @@ void Collector::hold_or_unlink(const Access& access, Timestamp replaced_at) {
     retire(access.key, access.before);
     return;
   }
-  Held held{access.before, replaced_at, access.key};
-  if (held.key.wide) {
-    held.wide_key = std::make_unique_for_overwrite<char[]>(held.key.wide_key().total_bytes());
-    held.key = held.key.moved_to(held.wide_key.get());
-  }
-  writer_.garbage[number(access.key.shard())].held.push_back(std::move(held));
+  writer_.garbage[number(access.key.shard())].held.emplace_back(access, replaced_at);
 }
 
 void Collector::remove_if_gone(const Key& key) {
@@ -66,21 +72,55 @@ void Collector::remove_if_gone(const Key& key) {
   retire(key, head);
 }
 
-void Collector::sweep(Garbage& garbage, std::size_t& budget) {
+void Collector::sweep(ShardId shard, std::size_t& budget) {
+  Garbage& garbage = writer_.garbage[number(shard)];
   for (; !garbage.retired.empty(); garbage.retired.pop_front()) {
     if (garbage.retired.front().batch > horizon_.unreachable) break;
     free(garbage.retired.front());
   }
+  expire_past(garbage, budget);
+  collected_ =
+      garbage.past.empty() ? horizon_.executed : Timestamp{number(garbage.past.front().ts) - 1};
+  release_held(garbage, budget);
+  if (!garbage.dropped.empty()) purge_dropped(shard, budget);
+}
 
+// It never stops among the writes of one transaction.
+void Collector::expire_past(Garbage& garbage, std::size_t& budget) {
+  for (Timestamp last{}; !garbage.past.empty(); garbage.past.pop_front()) {
+    const Held& write = garbage.past.front();
+    if (write.ts > horizon_.oldest || (budget == 0 && write.ts != last)) break;
+    collect_write(write.access, last = write.ts, true);
+    garbage.past_bytes -= write.bytes();
+    if (budget != 0) --budget;
+  }
+}
+
+// Once everything before its end is collected, a table has one version for each key, and no reader.
+void Collector::purge_dropped(ShardId shard, std::size_t& budget) {
+  std::deque<Dropped>& dropped = writer_.garbage[number(shard)].dropped;
+  if (horizon_.history == Horizon::History::endless) return dropped.clear();
+  const Dropped table = dropped.front();
+  if (budget == 0 || collected_ < table.ts || horizon_.pinned_before(table.ts + 1)) return;
+
+  HashIndex& index = store_.index(table.table, shard);
+  index.for_each(table.wide_keys, [&](const HashIndex::Entry& entry) {
+    pool_.give(table.table, entry.head);
+    if (budget != 0) --budget;
+  });
+  index.clear(table.wide_keys, writer_.heap);
+  dropped.pop_front();
+}
+
+void Collector::release_held(Garbage& garbage, std::size_t& budget) {
   if (garbage.snapshots_ended != horizon_.snapshots_ended) {
     garbage.snapshots_ended = horizon_.snapshots_ended;
     garbage.unchecked = garbage.held.size();
   }
-  collected_ = horizon_.executed;
   for (; garbage.unchecked != 0 && budget != 0; --garbage.unchecked, --budget) {
     Held held = std::move(garbage.held.front());
     garbage.held.pop_front();
-    if (horizon_.pinned_within(held.version->ts(), held.end)) {
+    if (horizon_.pinned_within(held.access.before->ts(), held.ts)) {
       garbage.held.push_back(std::move(held));
     } else {
       release(held);
@@ -89,14 +129,14 @@ void Collector::sweep(Garbage& garbage, std::size_t& budget) {
 }
 
 void Collector::release(const Held& held) {
-  if (horizon_.pinned_before(held.end)) {  // An older snapshot still walks past it.
-    Version* later = store_.index(held.key).find(held.key).head;
-    while (later != nullptr && later->previous() != held.version) later = later->previous();
+  if (horizon_.pinned_before(held.ts)) {  // An older snapshot still walks past it.
+    Version* later = store_.index(held.access.key).find(held.access.key).head;
+    while (later != nullptr && later->previous() != held.access.before) later = later->previous();
     BOHM_CHECK(later != nullptr);
-    later->set_previous(held.version->previous());
+    later->set_previous(held.access.before->previous());
   }
-  retire(held.key, held.version);
-  remove_if_gone(held.key);  // It may have been all that kept a deleted key.
+  retire(held.access.key, held.access.before);
+  remove_if_gone(held.access.key);  // It may have been all that kept a deleted key.
 }
 
 void Collector::retire(const Key& key, Version* version) {

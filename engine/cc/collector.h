@@ -12,6 +12,8 @@
 //
 // A key whose newest version holds no row is removed from the index, unless a version is held
 // behind it. That covers deleted keys, and keys that were declared and never existed.
+//
+// With history, all this happens in the same way, only later.
 #pragma once
 
 #include "engine/cc/version_pool.h"
@@ -29,12 +31,16 @@ class Collector {
   // Takes what an executed batch replaced in one lane. Batches must come in order.
   void collect(Batch& executed, std::size_t lane);
 
-  // After collect(): frees what a shard retired long enough ago, and lets go of held versions whose
-  // snapshots have ended, at most `budget` of them, which it counts down.
-  void sweep(Garbage& garbage, std::size_t& budget);
+  // After collect(): frees what a shard retired long enough ago, and lets go of what history, ended
+  // snapshots and dropped tables held: about `budget` versions, which it counts down.
+  void sweep(ShardId shard, std::size_t& budget);
 
  private:
-  void collect_with_care(Batch& executed, std::size_t lane);  // Of pins and deleted keys.
+  void collect_with_care(Batch& executed, std::size_t lane);  // Of pins, history and deleted keys.
+  void collect_write(const Access& access, Timestamp ts, bool may_be_absent);
+  void expire_past(Garbage& garbage, std::size_t& budget);
+  void release_held(Garbage& garbage, std::size_t& budget);
+  void purge_dropped(ShardId shard, std::size_t& budget);
   void hold_or_unlink(const Access& access, Timestamp replaced_at);
   void release(const Held& held);
   void remove_if_gone(const Key& key);

@@ -58,22 +58,14 @@ class WholeLane {
 
 bool Partition::process(Batch& batch) {
   HashIndex::Writer writer{heap_, store_.garbage(), batch.number()};
+  pool_.begin_batch();
   collect_garbage(batch, writer);
   if (batch.layout().cc == 1) {
     insert_placeholders(batch, WholeLane(batch), writer);
   } else {
     insert_placeholders(batch, RoutedLane{batch.lane(worker_)}, writer);
   }
-  pool_.settle(batch.tasks().empty() ? 0 : max_spare_versions);
-
-  const Layout layout = batch.layout();
-  for (std::size_t shard = layout.first_shard(worker_); shard < layout.first_shard(worker_ + 1);
-       ++shard) {
-    if (!writer.garbage[shard].retired.empty())
-      batch.garbage_waits.store(true, std::memory_order_relaxed);
-    if (writer.garbage[shard].unchecked != 0)
-      batch.garbage_backlog.store(true, std::memory_order_relaxed);
-  }
+  pool_.settle(batch.tasks().empty() || batch.memory_is_short ? 0 : max_spare_versions);
   return batch.arrive_at_barrier();
 }
 
@@ -81,12 +73,21 @@ void Partition::collect_garbage(Batch& batch, HashIndex::Writer& writer) {
   Collector collector(store_, pool_, writer, batch.horizon);
   for (const auto& executed : batch.to_collect) collector.collect(*executed, worker_);
 
-  std::size_t budget = least_sweep_budget + batch.accesses().size() / batch.layout().cc;
+  std::size_t budget = least_sweep_budget + 2 * batch.accesses().size() / batch.layout().cc;
+  std::size_t past_bytes = 0;
+  bool waits = false;
   const std::size_t first = batch.layout().first_shard(worker_);
   const std::size_t count = batch.layout().first_shard(worker_ + 1) - first;
   for (std::size_t at = 0; at < count; ++at) {  // The shards take turns to have the budget first.
-    collector.sweep(writer.garbage[first + (at + number(batch.number())) % count], budget);
+    const std::size_t shard = first + (at + number(batch.number())) % count;
+    collector.sweep(static_cast<ShardId>(shard), budget);
+    const Garbage& garbage = writer.garbage[shard];
+    past_bytes += garbage.past_bytes + garbage.held.size() * sizeof(Held);
+    waits = waits || !garbage.retired.empty() || !garbage.dropped.empty();
   }
+  if (waits) batch.garbage_waits = true;
+  if (budget == 0) batch.garbage_backlog = true;
+  if (past_bytes != 0) batch.garbage_bytes += past_bytes;
 }
 
 // Keys come in the order of their timestamps, so the newest version is always the one to read.

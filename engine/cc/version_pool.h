@@ -13,11 +13,12 @@ namespace bohm::engine {
 
 class VersionPool {
  public:
-  VersionPool(Store& store, HeapCache& heap)
-      : store_(store), heap_(heap), spares_(store.table_count()) {}
+  VersionPool(Store& store, HeapCache& heap) : store_(store), heap_(heap) {}
   VersionPool(const VersionPool&) = delete;
   VersionPool& operator=(const VersionPool&) = delete;
   ~VersionPool() { settle(0); }
+
+  void begin_batch() { spares_.resize(store_.table_count()); }
 
   [[nodiscard]] Version* take(TableId table) {
     std::vector<Version*>& spares = spares_[number(table)];

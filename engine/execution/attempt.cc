@@ -1,10 +1,7 @@
 #include "engine/execution/attempt.h"
 
-#include <fmt/core.h>
-
 #include "engine/base/check.h"
 #include "engine/base/limits.h"
-#include "engine/base/text.h"
 
 namespace bohm::engine {
 namespace {
@@ -13,18 +10,14 @@ using State = Version::State;
 
 constexpr std::size_t always_kept_bytes = 2 * max_reason_bytes;
 
-[[noreturn]] void throw_undeclared(const Table& table, const Key& key) {
-  throw CallError(Code::undeclared_write,
-                  fmt::format("{} is written, but `keys` did not declare that write",
-                              table.describe_key(key.record())));
-}
-
 }  // namespace
 
 const Version* Attempt::run(Batch& batch, std::size_t position) {
   begin(batch, position);
   call_procedure(position);
-  if (status_ != Status::committed) forget_writes();
+  missed_ = missed_ && status() == Status::committed;
+  if (missed_) note_miss();
+  if (missed_ || status() != Status::committed) forget_writes();
   if (awaited_ == nullptr && batch.tasks()[position].overwrites) awaited_ = unfilled_to_carry();
   if (awaited_ != nullptr) {
     forget_writes();
@@ -41,43 +34,40 @@ void Attempt::begin(Batch& batch, std::size_t position) {
   batch_ = &batch;
   output_ = &batch.output(worker_);
   output_begin_ = output_->values.size();
-  ts_ = batch.first_ts() + position;
+  key_source_ = batch.tasks()[position].key_source;
   accesses_ = batch.accesses(batch.tasks()[position]);
   if (written_.size() < accesses_.size()) written_.resize(accesses_.size(), State::unfilled);
   finder_.reset();
   expected_ = 0;
-  random_.reset();
+  draft_.clear();
   awaited_ = nullptr;
-  status_ = Status::committed;
+  missed_ = false;
+  if (key_source_ != KeySource::procedure) {
+    tally_ = {};
+    tallied_.assign(accesses_.size(), false);
+  }
 }
 
 void Attempt::call_procedure(std::size_t position) {
-  const Batch::Call call = batch_->call(position);
+  const Batch::Call called = batch_->call(position);
   arguments_.clear();
-  for (const Value argument : call.arguments) arguments_.push_back(argument);
-  try {
-    procedures_[call.procedure].procedure->run(*this, arguments_);
-    if (status_ == Status::committed && output_->values.size() != output_begin_) check_result();
-  } catch (const Unready&) {
-    BOHM_CHECK(awaited_ != nullptr);
-  } catch (...) {
-    if (status_ == Status::rejected) return;
-    status_ = Status::failed;
-    problem_ = current_failure();
-  }
+  for (const Value argument : called.arguments) arguments_.push_back(argument);
+  if (key_source_ != KeySource::procedure) arguments_.pop_back();  // The keys.
+  const schema::Batch::Reader header = batch_->message();
+  call(*(*procedures_)[called.procedure].procedure, arguments_,
+       {batch_->first_ts() + position, header.getTimeUs(), header.getSeed()}, output_->values);
 }
 
-void Attempt::check_result() const {
-  const std::string_view packed = output_->values.view().substr(output_begin_);
-  if (packed.size() > max_result_bytes) {
-    throw CallError(Code::too_large,
-                    fmt::format("a result may hold at most {} bytes", max_result_bytes));
+// In place of its result goes the next guess: every key that it has tried to write.
+void Attempt::note_miss() {
+  output_->values.truncate(output_begin_);
+  ValueWriter out(output_->values);
+  const std::size_t mark = out.open(Kind::bytes);
+  for (std::size_t at = 0; at < accesses_.size(); ++at) {
+    if (tallied_[at]) add_to_guess(output_->values, accesses_[at].key);
   }
-  const PackedValues values(packed);
-  if (++values.begin() != values.end()) {
-    throw CallError(Code::procedure_error, "a result is one value: put several in a list");
-  }
-  if ((*values.begin()).kind() != Kind::int64) check_well_formed(*values.begin());
+  for (const Draft::Write& write : draft_.writes()) add_to_guess(output_->values, write.key);
+  out.close(mark);
 }
 
 // A placeholder that is left unwritten takes the value of the version before it. The executor has
@@ -96,7 +86,7 @@ const Version* Attempt::unfilled_to_carry() const {
 State Attempt::carry_forward(const Access& access) {
   const State state = access.before == nullptr ? State::absent : access.before->state();
   BOHM_CHECK(state != State::unfilled);
-  if (state == State::present) write_row(access, access.before->row());
+  if (state == State::present) write_row(access, access.before->row(), access.before->layout());
   return state;
 }
 
@@ -119,12 +109,11 @@ void Attempt::publish(Task& task) {
   }
 
   task.code = Code::none;
-  if (status_ != Status::committed) {
-    output_->values.truncate(output_begin_);
-    result().add(problem_.reason);
-    task.code = problem_.code;
+  if (status() != Status::committed) {
+    ValueWriter(output_->values).add(problem().reason);
+    task.code = problem().code;
   }
-  task.status = status_;
+  task.status = missed_ ? Status::missed : status();
   task.leaves_absent = leaves_absent;
   task.worker = static_cast<std::uint8_t>(worker_);
   task.value_offset = keep_value(task);
@@ -134,7 +123,7 @@ void Attempt::publish(Task& task) {
 std::size_t Attempt::keep_value(const Task& task) {
   const std::size_t bytes = output_->values.size() - output_begin_;
   if (bytes == 0) return Task::null_value;
-  if (bytes <= always_kept_bytes || bytes >> task.result_bits == 0 ||
+  if (bytes <= always_kept_bytes || missed_ || bytes >> task.result_bits == 0 ||
       batch_->has_room_for_surplus(bytes)) {
     return output_begin_;
   }
@@ -149,7 +138,8 @@ std::size_t Attempt::keep_value(const Task& task) {
   const Access& access = accesses_[expected_];
   const bool fits = access.key.word == parts[0].word() && access.key.table == table.id() &&
                     written_[expected_] == State::unfilled && access.before != nullptr &&
-                    access.before->state() == State::present;
+                    access.before->state() == State::present &&
+                    access.before->layout() == table.layout();
   return fits ? &access : nullptr;
 }
 
@@ -168,10 +158,20 @@ std::size_t Attempt::find(const Key& key) {
   return at;
 }
 
-inline std::size_t Attempt::require_written(const Table& table, std::size_t at) const {
-  if (at == accesses_.size()) throw_undeclared(table, searched_);
-  if (accesses_[at].after == nullptr) throw_undeclared(table, accesses_[at].key);
-  return at;
+// For a key that is about to be written. If it has none, the write goes to the draft.
+inline bool Attempt::has_placeholder(const Table& table, std::size_t at) {
+  const bool declared = at != accesses_.size() && accesses_[at].after != nullptr;
+  if (declared && key_source_ == KeySource::procedure) return true;
+  if (declared) {
+    if (!tallied_[at]) tally_.count(accesses_[at].key);
+    return tallied_[at] = true;
+  }
+  const Key& key = at == accesses_.size() ? searched_ : accesses_[at].key;
+  if (key_source_ == KeySource::procedure) throw_undeclared(table, key);
+  if (draft_.find(key) == nullptr) tally_.count(key);
+  if (key_source_ == KeySource::rehearsal) throw_undeclared(table, key);
+  missed_ = true;
+  return false;
 }
 
 inline bool Attempt::is_present(const Version* version) {
@@ -184,8 +184,10 @@ inline bool Attempt::is_present(const Version* version) {
   return state == State::present;
 }
 
-[[gnu::always_inline]] inline char* Attempt::write_row(const Access& access, std::string_view row) {
-  char* const to = access.after->resize(row.size(), store_.room_bytes(access.key.table), heap_);
+[[gnu::always_inline]] inline char* Attempt::write_row(const Access& access, std::string_view row,
+                                                       std::uint16_t layout) {
+  char* const to =
+      access.after->resize(row.size(), layout, store_.room_bytes(access.key.table), heap_);
   copy_bytes(to, row);
   output_->row_bytes += row.size();
   return to;
@@ -201,34 +203,47 @@ Row Attempt::get(const Table& table, Values key) {
 
 [[gnu::noinline]] Row Attempt::search_and_get(const Table& table, Values key) {
   const std::size_t at = find(table, key);
-  if (at == accesses_.size()) return get_undeclared();
+  if (at == accesses_.size()) {
+    if (const Draft::Write* const write = draft_.find(searched_)) return write->row();
+    const char* key_record = nullptr;
+    const std::optional<std::string_view> rest = find_undeclared(table, key_record);
+    return rest ? Row(key_record, rest->data()) : Row();
+  }
   const Access& access = accesses_[at];
   const bool own = written_[at] != State::unfilled;
   if (own ? written_[at] == State::absent : !is_present(access.before)) return {};
-  return {access.key.record(), (own ? access.after : access.before)->row().data()};
+  return {access.key.record(), draft_.rest_of(table, own ? *access.after : *access.before).data()};
 }
 
 // Every earlier transaction has its placeholders by now, so the chain is complete up to this one.
-Row Attempt::get_undeclared() {
+std::optional<std::string_view> Attempt::find_undeclared(const Table& table,
+                                                         const char*& key_record) {
   const HashIndex::Entry entry = store_.index(searched_).find(searched_);
-  const Version* const version = visible_at(entry.head, ts_);
-  return is_present(version) ? Row(entry.key_record, version->row().data()) : Row();
+  const Version* const version = visible_at(entry.head, now());
+  key_record = entry.key_record;
+  return is_present(version) ? std::optional(draft_.rest_of(table, *version)) : std::nullopt;
 }
 
 void Attempt::put(const Table& table, Values row) {
-  const std::size_t at = require_written(table, find(encoder_.from_row(table, row)));
+  const std::size_t at = find(encoder_.from_row(table, row));
+  const bool placed = has_placeholder(table, at);
   encoded_row_.clear();  // Not in place: `row` may point into what it replaces.
   table.encode_rest_of(row, encoded_row_);
+  if (!placed) {
+    draft_.put(searched_, encoded_row_.view());
+    return;
+  }
   store_.note_row(table.id(), encoded_row_.size());
-  write_row(accesses_[at], encoded_row_.view());
+  write_row(accesses_[at], encoded_row_.view(), table.layout());
   written_[at] = State::present;
 }
 
 MutableRow Attempt::update(const Table& table, Values key) {
   const Access* const access = as_expected(table, key);
-  char* const row = access != nullptr && access->after != nullptr
-                        ? access->after->copy_short_row(*access->before)
-                        : nullptr;
+  char* const row =
+      access != nullptr && access->after != nullptr && key_source_ == KeySource::procedure
+          ? access->after->copy_short_row(*access->before)
+          : nullptr;
   if (row == nullptr) return search_and_update(table, key);
   written_[expected_++] = State::present;
   prefetcher_.step();
@@ -237,35 +252,32 @@ MutableRow Attempt::update(const Table& table, Values key) {
 
 [[gnu::noinline]] MutableRow Attempt::search_and_update(const Table& table, Values key) {
   prefetcher_.step();
-  const std::size_t at =
-      require_written(table, as_expected(table, key) != nullptr ? expected_++ : find(table, key));
+  const std::size_t at = as_expected(table, key) != nullptr ? expected_++ : find(table, key);
+  if (!has_placeholder(table, at)) {
+    if (const Draft::Write* const write = draft_.find(searched_)) return write->row();
+    const char* key_record = nullptr;
+    const std::optional<std::string_view> rest = find_undeclared(table, key_record);
+    if (rest) return draft_.put(searched_, table.check_size(*rest)).row();
+    draft_.erase(searched_);  // Which changes nothing, but has the key guessed next time.
+    return {};
+  }
   const Access& access = accesses_[at];
   if (written_[at] == State::present) {
     return {access.key.record(), const_cast<char*>(access.after->row().data())};
   }
   if (written_[at] == State::absent || !is_present(access.before)) return {};
+  const std::string_view rest = table.check_size(draft_.rest_of(table, *access.before));
   written_[at] = State::present;
-  return {access.key.record(), write_row(access, access.before->row())};
+  return {access.key.record(), write_row(access, rest, table.layout())};
 }
 
 void Attempt::erase(const Table& table, Values key) {
-  written_[require_written(table, find(table, key))] = State::absent;
-}
-
-void Attempt::reject(std::string_view reason) {
-  if (status_ == Status::rejected) return;
-  status_ = Status::rejected;
-  problem_.code = Code::rejected;
-  if (reason.size() <= max_reason_bytes && is_utf8(reason)) {
-    problem_.reason = reason;  // Into the room that the last one left: no allocation.
+  const std::size_t at = find(table, key);
+  if (has_placeholder(table, at)) {
+    written_[at] = State::absent;
   } else {
-    problem_.reason = clip(reason, max_reason_bytes);
+    draft_.erase(searched_);
   }
-}
-
-std::int64_t Attempt::random(std::int64_t low, std::int64_t high) {
-  if (!random_) random_.emplace(batch_->message().getSeed(), number(ts_));
-  return random_->between(low, high);
 }
 
 }  // namespace bohm::engine

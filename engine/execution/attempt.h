@@ -2,6 +2,7 @@
 //
 // Writes go straight into the transaction's placeholders, which nobody reads until they are marked
 // filled. That happens only at the very end, so a run that is given up has published nothing.
+// Where the keys are only guessed, a write that has no placeholder goes to a draft, and is a miss.
 #pragma once
 
 #include <cstdint>
@@ -10,7 +11,10 @@
 #include <string>
 #include <vector>
 
+#include "engine/execution/draft.h"
 #include "engine/execution/prefetcher.h"
+#include "engine/execution/run.h"
+#include "engine/execution/write_tally.h"
 #include "engine/procedure/procedure_set.h"
 #include "engine/sequencer/batch.h"
 #include "engine/store/key_finder.h"
@@ -19,15 +23,17 @@
 namespace bohm::engine {
 
 // An execution worker has one, and uses it for run after run.
-class Attempt final : private Transaction {
+class Attempt final : private Run {
  public:
-  Attempt(Store& store, const Application& application, std::size_t worker, HeapCache& heap,
-          Prefetcher& prefetcher)
-      : store_(store),
-        procedures_(application),
-        worker_(worker),
-        heap_(heap),
-        prefetcher_(prefetcher) {}
+  Attempt(Store& store, std::size_t worker, HeapCache& heap, Prefetcher& prefetcher)
+      : store_(store), worker_(worker), heap_(heap), prefetcher_(prefetcher) {
+    use(*store.watermark().application());
+  }
+
+  void use(const Application& application) {
+    if (!procedures_ || procedures_->generation() != application.generation)
+      procedures_.emplace(application);
+  }
 
   // Runs a task that this worker has claimed, fills its placeholders and records its outcome.
   // If it needs a version that is not filled yet, it has no effect and returns that version.
@@ -38,15 +44,10 @@ class Attempt final : private Transaction {
   void put(const Table& table, Values row) override;
   MutableRow update(const Table& table, Values key) override;
   void erase(const Table& table, Values key) override;
-  void reject(std::string_view reason) override;
-  ValueWriter result() override { return ValueWriter(output_->values); }
-  [[nodiscard]] std::int64_t ts() const override { return static_cast<std::int64_t>(number(ts_)); }
-  [[nodiscard]] std::int64_t time_us() const override { return batch_->message().getTimeUs(); }
-  std::int64_t random(std::int64_t low, std::int64_t high) override;
 
   void begin(Batch& batch, std::size_t position);
   void call_procedure(std::size_t position);
-  void check_result() const;
+  void note_miss();
   [[nodiscard]] const Version* unfilled_to_carry() const;
   void forget_writes();
   [[nodiscard]] Version::State carry_forward(const Access& access);
@@ -55,16 +56,17 @@ class Attempt final : private Transaction {
 
   [[nodiscard]] std::size_t find(const Table& table, Values parts);
   [[nodiscard]] std::size_t find(const Key& key);
-  [[nodiscard]] std::size_t require_written(const Table& table, std::size_t at) const;
+  [[nodiscard]] bool has_placeholder(const Table& table, std::size_t at);
   [[nodiscard]] const Access* as_expected(const Table& table, Values parts);
   [[nodiscard]] Row search_and_get(const Table& table, Values key);
   [[nodiscard]] MutableRow search_and_update(const Table& table, Values key);
-  [[nodiscard]] Row get_undeclared();
+  [[nodiscard]] std::optional<std::string_view> find_undeclared(const Table& table,
+                                                                const char*& key_record);
   [[nodiscard]] bool is_present(const Version* version);
-  char* write_row(const Access& access, std::string_view row);
+  char* write_row(const Access& access, std::string_view row, std::uint16_t layout);
 
   Store& store_;
-  ProcedureSet procedures_;
+  std::optional<ProcedureSet> procedures_;
   std::size_t worker_;
   HeapCache& heap_;
   Prefetcher& prefetcher_;
@@ -77,15 +79,16 @@ class Attempt final : private Transaction {
   Batch* batch_ = nullptr;
   Batch::Output* output_ = nullptr;
   std::size_t output_begin_ = 0;
-  Timestamp ts_{};
+  KeySource key_source_{};
   std::span<Access> accesses_;
   std::vector<Version::State> written_;  // For each access: `unfilled` until it is written.
   std::size_t expected_ = 0;             // The access after the one last found.
   Key searched_{};                       // The key of the last search that found nothing.
-  std::optional<TransactionRandom> random_;
+  Draft draft_;
+  WriteTally tally_;
+  std::vector<bool> tallied_;  // For each access, where the keys are guessed.
   const Version* awaited_ = nullptr;
-  Status status_ = Status::committed;
-  Problem problem_{};
+  bool missed_ = false;
 };
 
 }  // namespace bohm::engine

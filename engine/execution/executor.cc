@@ -24,6 +24,18 @@ void back_off(std::size_t round) {
   }
 }
 
+const Version* unfilled_input(std::span<const Access> accesses, std::size_t& known_filled) {
+  for (std::size_t at = known_filled; at < accesses.size(); ++at) {
+    const Version* const before = accesses[at].before;
+    if (before != nullptr && before->state() == Version::State::unfilled &&
+        accesses[at].key.intent != Intent::overwrite) {
+      known_filled = at;
+      return before;
+    }
+  }
+  return nullptr;
+}
+
 Batch& batch_of(Timestamp ts, Batch& current) {
   if (ts >= current.first_ts()) return current;
   auto earlier = current.earlier.rbegin();
@@ -35,6 +47,7 @@ Batch& batch_of(Timestamp ts, Batch& current) {
 }  // namespace
 
 bool Executor::process(Batch& batch) {
+  attempt_.use(*batch.application);
   std::size_t shares = 0;
   for (; const std::optional<Batch::Share> share = batch.take_share(); ++shares) {
     run_share(batch, *share);
@@ -84,14 +97,14 @@ bool Executor::evaluate(Batch& batch, std::size_t position) {
   stack_.clear();
   Frame frame{&batch, position};
   for (;;) {
-    const Version* input = nullptr;
-    switch (try_run(frame, input)) {
+    Timestamp producer{};
+    switch (try_run(frame, producer)) {
       case Progress::busy:
         return false;
       case Progress::needs_input: {
         stack_.push_back(frame);
-        Batch& home = batch_of(input->ts(), batch);
-        frame = {&home, number(input->ts()) - number(home.first_ts())};
+        Batch& home = batch_of(producer, batch);
+        frame = {&home, number(producer) - number(home.first_ts())};
         break;
       }
       case Progress::complete:
@@ -102,32 +115,32 @@ bool Executor::evaluate(Batch& batch, std::size_t position) {
   }
 }
 
-inline Executor::Progress Executor::try_run(Frame& frame, const Version*& input) {
+// A task's versions may be looked at only under its claim, which keeps its batch unfinished:
+//
+//   worker 1, in batch 8              worker 2, in batch 7          CC, in batch 9
+//   sees a task of 7 unprocessed
+//                                     runs it, finishes batch 7
+//                                                                   reuses the task's input
+//   looks at that input               <- and would wait for a transaction of batch 9
+inline Executor::Progress Executor::try_run(Frame& frame, Timestamp& producer) {
   Task& task = frame.batch->tasks()[frame.position];
-  // Acquire, here and in the claim: whoever sees a task complete may report it so.
+  // Acquire: whoever sees a task complete may report it so.
   Task::State state = task.shared_state().load(std::memory_order_acquire);
-  if (state == Task::State::unprocessed) {
-    // Looking at the declared inputs first means that a procedure is rarely started in vain.
-    const std::span<const Access> accesses = frame.batch->accesses(task);
-    for (std::size_t at = frame.inputs_filled; at < accesses.size(); ++at) {
-      const Version* const before = accesses[at].before;
-      if (before != nullptr && before->state() == Version::State::unfilled &&
-          accesses[at].key.intent != Intent::overwrite) {
-        frame.inputs_filled = at;
-        input = before;
-        return Progress::needs_input;
-      }
-    }
-    if (task.shared_state().compare_exchange_strong(state, Task::State::executing,
-                                                    std::memory_order_acquire)) {
-      input = attempt_.run(*frame.batch, frame.position);
-      // Release: passes on the outcome, or the half-written placeholders for the next run.
-      task.shared_state().store(input == nullptr ? Task::State::complete : Task::State::unprocessed,
-                                std::memory_order_release);
-      return input == nullptr ? Progress::complete : Progress::needs_input;
-    }
+  if (state != Task::State::unprocessed ||
+      !task.shared_state().compare_exchange_strong(state, Task::State::executing,
+                                                   std::memory_order_acquire)) {
+    return state == Task::State::complete ? Progress::complete : Progress::busy;
   }
-  return state == Task::State::complete ? Progress::complete : Progress::busy;
+
+  // Looking at the declared inputs first means that a procedure is rarely started in vain.
+  const Version* input = unfilled_input(frame.batch->accesses(task), frame.inputs_filled);
+  if (input == nullptr) input = attempt_.run(*frame.batch, frame.position);
+  if (input != nullptr) producer = input->ts();
+
+  // Release: passes on the outcome, or the half-written placeholders for the next run.
+  task.shared_state().store(input == nullptr ? Task::State::complete : Task::State::unprocessed,
+                            std::memory_order_release);
+  return input == nullptr ? Progress::complete : Progress::needs_input;
 }
 
 }  // namespace bohm::engine

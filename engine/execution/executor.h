@@ -15,11 +15,8 @@ namespace bohm::engine {
 
 class Executor {
  public:
-  // Throws DefinitionError.
-  Executor(Store& store, const Application& application, std::size_t worker)
-      : store_(store),
-        heap_(store.heap()),
-        attempt_(store, application, worker, heap_, prefetcher_) {}
+  Executor(Store& store, std::size_t worker)
+      : store_(store), heap_(store.heap()), attempt_(store, worker, heap_, prefetcher_) {}
 
   // Takes shares of a batch that has passed the CC barrier, until none is left. Returns whether
   // that finished the batch.
@@ -40,7 +37,7 @@ class Executor {
   [[nodiscard]] bool evaluate(Batch& batch, std::size_t position);
 
   enum class Progress { complete, busy, needs_input };
-  [[nodiscard]] Progress try_run(Frame& frame, const Version*& input);
+  [[nodiscard]] Progress try_run(Frame& frame, Timestamp& producer);
 
   Store& store_;
   HeapCache heap_;

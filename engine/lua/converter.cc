@@ -167,7 +167,8 @@ Converter::Converter(lua_State* vm, const Catalog& catalog) : vm_(vm), catalog_(
     }
     lua_pushcfunction(vm, read_missing_field);
     lua_setfield(vm, -2, "__index");
-    layouts_.push_back(luaL_ref(vm, LUA_REGISTRYINDEX));
+    layouts_.resize(catalog.id_count());
+    layouts_[number(table->id())] = luaL_ref(vm, LUA_REGISTRYINDEX);
   }
   table_ids_ = luaL_ref(vm, LUA_REGISTRYINDEX);
   lua_pushboolean(vm, 0);

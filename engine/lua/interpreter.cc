@@ -170,6 +170,7 @@ int Interpreter::get() {
   if (long_read_) long_read_->note_read(table, key);
   if (row) {
     converter_->push_row(table, row);
+    tx_->forget_rows();
   } else {
     lua_pushnil(sandbox_.vm());
   }

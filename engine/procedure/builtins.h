@@ -19,6 +19,7 @@ class Builtin : public Procedure {
 // They have the first ids.
 inline constexpr ProcedureId get_procedure{0};
 inline constexpr ProcedureId put_procedure{1};
+inline constexpr ProcedureId delete_procedure{2};
 inline constexpr std::size_t builtin_count = 3;
 
 [[nodiscard]] std::vector<ProcedureDefinition> builtins(const Catalog& catalog);

@@ -45,6 +45,9 @@ class Transaction {
  public:
   [[nodiscard]] virtual Row get(const Table& table, Values key) = 0;
 
+  // A hint that no row handed out so far will be used again.
+  virtual void forget_rows() {}
+
   // `row` has a value for each column, in the table's order. Null stands for a column's default.
   virtual void put(const Table& table, Values row) = 0;
 

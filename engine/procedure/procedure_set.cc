@@ -32,7 +32,9 @@ void check(const Signature& signature) {
 }  // namespace
 
 ProcedureSet::ProcedureSet(const Application& application)
-    : catalog_(std::make_unique<Catalog>(application.catalog)), definitions_(builtins(*catalog_)) {
+    : generation_(application.generation),
+      catalog_(std::make_unique<Catalog>(application.catalog)),
+      definitions_(builtins(*catalog_)) {
   for (const auto* modules : {&application.modules, &application.file_modules}) {
     for (const Module& module : *modules) {
       std::ranges::move(module(*catalog_), std::back_inserter(definitions_));
@@ -50,6 +52,13 @@ ProcedureSet::ProcedureSet(const Application& application)
                               ? fmt::format("procedure '{}' is built in: choose another name", name)
                               : fmt::format("there are two procedures named '{}'", name));
   }
+}
+
+void ProcedureSet::prepare(ProcedureId id, Values given, Origin origin,
+                           Arguments& arguments) const {
+  const ProcedureDefinition& definition = definitions_[number(id)];
+  arguments.fit(definition.signature, given, origin);
+  if (number(id) < builtin_count) static_cast<Builtin&>(*definition.procedure).resolve(arguments);
 }
 
 ProcedureId ProcedureSet::find(std::string_view name) const {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "engine/base/ids.h"
+#include "engine/procedure/arguments.h"
 #include "engine/procedure/procedure.h"
 
 namespace bohm::engine {
@@ -19,6 +20,10 @@ class ProcedureSet {
   // Throws CallError if there is none.
   [[nodiscard]] ProcedureId find(std::string_view name) const;
 
+  // Makes `given` into what the procedure takes. Throws CallError if they do not fit.
+  void prepare(ProcedureId id, Values given, Origin origin, Arguments& arguments) const;
+
+  [[nodiscard]] std::uint64_t generation() const { return generation_; }  // Of the application.
   [[nodiscard]] const ProcedureDefinition& operator[](ProcedureId id) const {
     return definitions_[number(id)];
   }
@@ -26,6 +31,7 @@ class ProcedureSet {
   [[nodiscard]] const Catalog& catalog() const { return *catalog_; }
 
  private:
+  std::uint64_t generation_;
   std::unique_ptr<const Catalog> catalog_;  // Procedures may keep a reference to it.
   std::vector<ProcedureDefinition> definitions_;
   std::unordered_map<std::string_view, ProcedureId> ids_;

@@ -21,8 +21,12 @@ constexpr std::size_t access_lookahead = 32;
 
 }  // namespace
 
-Admission::Admission(const Application& application, const BatchLimits& limits)
-    : procedures_(application), limits_(limits), max_keys_(limits.keys()), open_(pool_.take()) {}
+Admission::Admission(std::shared_ptr<const Application> application, const BatchLimits& limits)
+    : application_(std::move(application)),
+      procedures_(*application_),
+      limits_(limits),
+      max_keys_(limits.keys()),
+      open_(pool_.take()) {}
 
 void Admission::add(ProcedureId procedure, Values args, Origin origin) {
   added_ = false;
@@ -35,6 +39,7 @@ void Admission::add(ProcedureId procedure, Values args, Origin origin) {
   }
 
   finder_.reset();
+  wide_key_bytes_ = 0;
   overwrites_ = false;
   ++call_;  // When it wraps, a key is searched for in vain.
   try {
@@ -43,17 +48,50 @@ void Admission::add(ProcedureId procedure, Values args, Origin origin) {
     take_back(Status::failed, current_failure());
     return;
   }
-  open_->calls.push_back({procedure, static_cast<std::uint32_t>(open_->arguments.size()),
-                          static_cast<std::uint32_t>(open_->accesses.size()), overwrites_});
+  const ProcedureDefinition& definition = procedures_[procedure];
+  const bool guessed = !definition.declares_keys && !definition.signature.read_only;
+  if (limits_.memory().is_reached() && may_add_data(procedure, guessed)) {
+    const std::string reason = fmt::format(
+        "the data is near the memory limit of {} bytes, so calls that may add to it are refused; "
+        "delete rows to make room",
+        limits_.memory().limit_bytes());
+    return take_back(Status::refused, {Code::memory_limit, reason});
+  }
+  close_call(procedure, guessed ? KeySource::guess : KeySource::procedure, {});
   added_ = true;
 }
 
+bool Admission::may_add_data(ProcedureId procedure, bool guessed) const {
+  const auto is_written = [](const Access& access) { return access.key.is_written(); };
+  return guessed || (procedure != delete_procedure &&
+                     std::ranges::any_of(open_->accesses.items().subspan(first_key_), is_written));
+}
+
+void Admission::add_again(const Submission::Call& call, std::string_view packed_args,
+                          std::string_view guess, KeySource source) {
+  open_->arguments.append(packed_args);
+  for_each_guessed(guess, procedures_.catalog(), [&](const Table& table, std::string_view record) {
+    Key key = encoder_.from_record(table, record);
+    key.intent = Intent::write;
+    keep(key);
+  });
+  overwrites_ = false;
+  close_call(call.procedure, source, guess);
+  open_->calls.back().result_bits = call.result_bits;
+}
+
+inline void Admission::close_call(ProcedureId procedure, KeySource source, std::string_view guess) {
+  const std::size_t arguments_end = open_->arguments.size();
+  if (source != KeySource::procedure) ValueWriter(open_->arguments).add(Value::bytes(guess));
+  if (source == KeySource::guess) open_->has_guesses = true;
+  open_->calls.push_back({procedure, static_cast<std::uint32_t>(open_->arguments.size()),
+                          static_cast<std::uint32_t>(open_->accesses.size()),
+                          static_cast<std::uint32_t>(open_->arguments.size() - arguments_end),
+                          overwrites_, source});
+}
+
 void Admission::pack_arguments(ProcedureId procedure, Values args, Origin origin) {
-  const ProcedureDefinition& definition = procedures_[procedure];
-  arguments_.fit(definition.signature, args, origin);
-  if (number(procedure) < builtin_count) {
-    static_cast<Builtin&>(*definition.procedure).resolve(arguments_);
-  }
+  procedures_.prepare(procedure, args, origin, arguments_);
   const std::size_t start = open_->arguments.size();
   ValueWriter out(open_->arguments);
   for (const Value& value : arguments_.values()) out.add(value);
@@ -104,6 +142,14 @@ void Admission::take_back(Status status, Problem problem) {
   }
 
   if (earlier.size() == max_declared_keys) throw_too_large("declares", max_declared_keys, "keys");
+  wide_key_bytes_ += key.wide ? key.wide_key().size : 0;
+  if (wide_key_bytes_ > max_wide_key_bytes) {
+    throw_too_large("declares", max_wide_key_bytes, "bytes of keys");
+  }
+  keep(key);
+}
+
+void Admission::keep(Key key) {
   if (key.wide) {
     key = key.moved_to(open_->wide_keys.allocate(key.wide_key().total_bytes(), alignof(WideKey)));
   }
@@ -124,6 +170,8 @@ std::shared_ptr<Submission> Admission::take(std::function<void(Answers)> on_answ
   open_->load =
       std::max({share(count(), limits_.transactions()), share(open_->accesses.size(), max_keys_),
                 share(open_->arguments.size(), BatchLimits::argument_bytes)});
+  open_->needs_rehearsal = open_->needs_rehearsal && open_->has_guesses;
+  open_->application = application_;
   open_->on_answers = std::move(on_answers);
   max_keys_ = limits_.keys();
   return std::exchange(open_, pool_.take());

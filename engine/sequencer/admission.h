@@ -20,13 +20,24 @@ namespace bohm::engine {
 class Admission final : private Keys {
  public:
   // Throws DefinitionError.
-  Admission(const Application& application, const BatchLimits& limits);
+  Admission(std::shared_ptr<const Application> application, const BatchLimits& limits);
 
+  [[nodiscard]] const std::shared_ptr<const Application>& application() const {
+    return application_;
+  }
   [[nodiscard]] const ProcedureSet& procedures() const { return procedures_; }
 
   // Each adds one call, which gets one outcome. They must not be called while full().
   void add(ProcedureId procedure, Values args, Origin origin = Origin::typed);
   void refuse(Problem problem);
+
+  // For the sequencer: a call that has been added once, now with the keys in `guess`.
+  void add_again(const Submission::Call& call, std::string_view packed_args, std::string_view guess,
+                 KeySource source);
+
+  // A call that declares no keys may take effect after calls that were added later. With this it
+  // does not, in the submission being filled, which then waits for the pipeline to drain.
+  void keep_order() { open_->needs_rehearsal = true; }
 
   // The call just added is expected to have a result of at most this size. If too many results in
   // a batch are over twice what was expected, the later ones are dropped. By default none is.
@@ -54,8 +65,12 @@ class Admission final : private Keys {
   void pack_arguments(ProcedureId procedure, Values args, Origin origin);
   void declare(const Table& table, Values parts, Intent intent);
   void declare_with_care(const Table& table, Values parts, Intent intent);
+  [[nodiscard]] bool may_add_data(ProcedureId procedure, bool guessed) const;
+  void close_call(ProcedureId procedure, KeySource source, std::string_view guess);
+  void keep(Key key);
   void take_back(Status status, Problem problem);
 
+  std::shared_ptr<const Application> application_;
   ProcedureSet procedures_;
   const BatchLimits& limits_;
   std::size_t max_keys_;
@@ -67,6 +82,7 @@ class Admission final : private Keys {
   KeyEncoder encoder_;
   KeyFinder finder_;
   std::size_t first_key_ = 0;
+  std::size_t wide_key_bytes_ = 0;
   bool overwrites_ = false;
   bool added_ = false;  // It will be sequenced.
 

@@ -88,6 +88,7 @@ void Batch::build_message(const Header& header) {
       transaction.setProcedure(engine::number(call.procedure));
       transaction.setArgumentsBegin(std::exchange(offset, base + call.arguments_end));
       transaction.setArgumentsEnd(offset);
+      transaction.setKeys(static_cast<schema::Batch::KeySource>(call.key_source));
     }
   }
   message_ = batch.asReader();
@@ -111,8 +112,8 @@ void Batch::build_tasks() {
   for (const auto& submission : submissions_) {
     const std::uint32_t base = offset;
     for (const Submission::Call& call : submission->calls) {
-      *task++ = {offset, base + call.keys_end, call.overwrites, call.result_bits,
-                 Task::State::unprocessed};
+      *task++ = {offset,          base + call.keys_end, call.overwrites,
+                 call.key_source, call.result_bits,     Task::State::unprocessed};
       offset = base + call.keys_end;
     }
     if (gathered == 0) {
@@ -196,19 +197,13 @@ std::size_t Batch::row_bytes_written() const {
 
 bool Batch::leaves_absent() const { return std::ranges::any_of(outputs_, &Output::leaves_absent); }
 
-void Batch::answer(const std::shared_ptr<Batch>& batch) {
-  std::size_t first = 0;
-  for (const auto& submission : batch->submissions_) {
-    std::exchange(submission->on_answers, nullptr)(Answers(batch, *submission, first));
-    first += submission->calls.size();
-  }
-}
-
 void Batch::clear() {
   to_collect.clear();
   earlier.clear();
   garbage_waits = false;
   garbage_backlog = false;
+  garbage_bytes = 0;
+  application.reset();
   submissions_.clear();
   builder_.reset();
   segment_.clear(kept_bytes);

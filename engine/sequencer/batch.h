@@ -36,7 +36,8 @@ struct Task {
 
   std::uint32_t accesses_begin;
   std::uint32_t accesses_end;
-  bool overwrites;           // It has declared a blind write.
+  bool overwrites;  // It has declared a blind write.
+  KeySource key_source;
   std::uint8_t result_bits;  // As in Submission::Call.
   State state;               // Only through shared_state().
 
@@ -111,9 +112,13 @@ class Batch {
   }
   void seal(const Header& header, Layout layout, Tuning tuning);
   void reroute(Layout layout);  // For a finished batch that other workers are to collect.
-  static void answer(const std::shared_ptr<Batch>& batch);
+  [[nodiscard]] std::span<const std::shared_ptr<Submission>> submissions() const {
+    return submissions_;
+  }
   void clear();
 
+  std::shared_ptr<const Application> application;
+  bool memory_is_short = false;
   Horizon horizon;
   std::vector<std::shared_ptr<Batch>> to_collect;  // Executed, oldest first.
   std::vector<Batch*> earlier;                     // Those not yet executed when it was sealed.
@@ -143,8 +148,9 @@ class Batch {
   [[nodiscard]] bool arrive_at_barrier();
 
   // What the collectors have left for a later batch.
-  std::atomic<bool> garbage_waits{false};    // For the watermark.
-  std::atomic<bool> garbage_backlog{false};  // For nothing but their time.
+  std::atomic<bool> garbage_waits{false};     // For the watermark.
+  std::atomic<bool> garbage_backlog{false};   // For nothing but their time.
+  std::atomic<std::size_t> garbage_bytes{0};  // What their lists take, outside the store's heap.
 
   // For execution workers. Each takes shares of the tasks until none is left, sees them complete,
   // and reports how many. The one that gets true has finished the batch.

@@ -5,6 +5,8 @@
 #include <atomic>
 #include <cstddef>
 
+#include "engine/sequencer/memory_limit.h"
+
 namespace bohm::engine {
 
 // Besides the limit on transactions, a batch is limited in the rows that it writes, since the
@@ -14,7 +16,11 @@ namespace bohm::engine {
 // Readers: every Admission. Relaxed, since a stale figure only moves a batch boundary.
 class BatchLimits {
  public:
-  explicit BatchLimits(std::size_t max_transactions) : max_transactions_(max_transactions) {}
+  BatchLimits(std::size_t max_transactions, std::size_t memory_bytes)
+      : max_transactions_(max_transactions), memory_(memory_bytes) {}
+
+  [[nodiscard]] MemoryLimit& memory() { return memory_; }
+  [[nodiscard]] const MemoryLimit& memory() const { return memory_; }
 
   [[nodiscard]] std::size_t transactions() const { return max_transactions_; }
   [[nodiscard]] std::size_t keys() const { return keys_.load(std::memory_order_relaxed); }
@@ -23,7 +29,8 @@ class BatchLimits {
   // A batch with `keys` has written `row_bytes` of long rows.
   void observe(std::size_t keys, std::size_t row_bytes) {
     if (keys < least_keys) return;
-    const std::size_t fitting = max_row_bytes / (1 + row_bytes / keys);
+    const std::size_t fitting =
+        std::min(max_row_bytes, memory_.limit_bytes() / 64) / (1 + row_bytes / keys);
     keys_.store(std::clamp(fitting, least_keys, most_keys), std::memory_order_relaxed);
   }
 
@@ -33,6 +40,7 @@ class BatchLimits {
   static constexpr std::size_t most_keys = 20000;
 
   std::size_t max_transactions_;
+  MemoryLimit memory_;
   std::atomic<std::size_t> keys_{most_keys};
 };
 

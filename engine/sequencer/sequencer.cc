@@ -19,21 +19,33 @@ std::int64_t Environment::system_time_us() {
   return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
 }
 
-Sequencer::Sequencer(Watermark& watermark, BatchLimits& limits, Layout layout,
-                     Environment environment)
-    : watermark_(watermark),
+Sequencer::Sequencer(Store& store, BatchLimits& limits, Misses& misses, Layout layout,
+                     History history, Environment environment)
+    : store_(store),
+      watermark_(store.watermark()),
       limits_(limits),
+      misses_(misses),
+      application_(watermark_.application()),
+      history_(std::move(history)),
+      finisher_(limits, misses),
       layout_(layout),
       environment_(std::move(environment)),
       next_{BatchNumber{1}, Timestamp{1}, 0, environment_.seed} {}
 
 void Sequencer::enqueue(std::shared_ptr<Submission> submission) {
+  finisher_.issue_ticket(submission);
   waiting_load_ += submission->load;
   waiting_.push_back(std::move(submission));
 }
 
 std::shared_ptr<Batch> Sequencer::next_batch() {
   if (waiting_.empty()) return garbage_backlog_ ? idle_batch() : nullptr;
+  if (!can_join_batch()) {
+    if (!drained()) return nullptr;
+    if (waiting_.front()->application != application_)
+      change_application(waiting_.front()->application);
+    if (waiting_.front()->needs_rehearsal) return rehearsed_batch();
+  }
   const bool full = waiting_load_ >= 1;
   if (in_flight_.size() >= (full ? max_in_flight : max_partial_in_flight)) return nullptr;
 
@@ -41,26 +53,71 @@ std::shared_ptr<Batch> Sequencer::next_batch() {
   double load = 0;
   do {
     load += waiting_.front()->load;
-    batch->add(std::move(waiting_.front()));
-    waiting_.pop_front();
-  } while (!waiting_.empty() && load + waiting_.front()->load <= 1);
-  waiting_load_ = waiting_.empty() ? 0 : waiting_load_ - load;
+    batch->add(dequeue());
+  } while (can_join_batch() && load + waiting_.front()->load <= 1);
+  read_clock();
   return seal(std::move(batch));
 }
 
+bool Sequencer::can_join_batch() const {
+  return !waiting_.empty() && waiting_.front()->application == application_ &&
+         !waiting_.front()->needs_rehearsal;
+}
+
+std::shared_ptr<Submission> Sequencer::dequeue() {
+  std::shared_ptr<Submission> submission = std::move(waiting_.front());
+  waiting_.pop_front();
+  waiting_load_ = waiting_.empty() ? 0 : waiting_load_ - submission->load;
+  return submission;
+}
+
+// The calls are rehearsed with the very timestamps, time and seed that they then get.
+std::shared_ptr<Batch> Sequencer::rehearsed_batch() {
+  read_clock();
+  Rehearsal rehearsal(store_, next_.first_ts, next_.time_us, next_.seed);
+  std::shared_ptr<Batch> batch = pool_.take();
+  double load = 0;
+  do {
+    Submission& source = *waiting_.front();
+    load += source.load;
+    batch->add(finisher_.rehearse(source, rehearsal));
+    if (source.rehearsed < source.calls.size()) break;
+    std::ignore = dequeue();
+  } while (!waiting_.empty() && waiting_.front()->needs_rehearsal &&
+           waiting_.front()->application == application_ && load + waiting_.front()->load <= 1);
+  return seal(std::move(batch));
+}
+
+void Sequencer::change_application(std::shared_ptr<const Application> application) {
+  BOHM_CHECK(application->generation == application_->generation + 1);
+  store_.change_tables(application_->catalog, application->catalog, watermark_.executed());
+  application_ = std::move(application);
+  misses_.clear();
+}
+
+void Sequencer::read_clock() { next_.time_us = std::max(next_.time_us, environment_.time_us()); }
+
 std::shared_ptr<Batch> Sequencer::idle_batch() {
-  const bool garbage = !uncollected_.empty() || garbage_waits_ || garbage_backlog_ ||
+  read_clock();
+  const bool garbage = history_.has_expired(next_.time_us) || !uncollected_.empty() ||
+                       garbage_waits_ || garbage_backlog_ ||
                        snapshots_ended_ != watermark_.snapshots_ended();
   return garbage && drained() ? seal(pool_.take()) : nullptr;
 }
 
 std::shared_ptr<Batch> Sequencer::seal(std::shared_ptr<Batch> batch) {
-  next_.time_us = std::max(next_.time_us, environment_.time_us());
   batch->seal(next_, layout_, environment_.tuning);
   next_.number = next(next_.number);
   next_.first_ts = batch->end_ts();
 
-  watermark_.announce(batch->last_ts(), batch->horizon);
+  using Kept = Horizon::History;
+  batch->horizon.history = history_.is_endless() ? Kept::endless
+                           : history_.is_kept()  ? Kept::limited
+                                                 : Kept::none;
+  batch->horizon.oldest = history_.is_kept() ? history_.oldest(next_.time_us) : batch->last_ts();
+  batch->application = application_;
+  batch->memory_is_short = limits_.memory().is_reached();
+  watermark_.announce(batch->last_ts(), application_, batch->horizon);
   snapshots_ended_ = batch->horizon.snapshots_ended;
   batch->to_collect.swap(uncollected_);
   for (const InFlight& earlier : in_flight_) {
@@ -84,7 +141,17 @@ void Sequencer::finish(BatchNumber batch) {
 void Sequencer::retire(std::shared_ptr<Batch> batch) {
   // The watermark moves first: a snapshot opened after an answer must include that call.
   watermark_.advance(batch->number(), batch->last_ts());
-  Batch::answer(batch);
+  limits_.memory().observe(store_.heap().used_bytes() + batch->garbage_bytes);
+  if (history_.is_kept() && !batch->tasks().empty()) {
+    read_clock();
+    history_.mark(next_.time_us, batch->last_ts());
+  }
+
+  // Calls that must run again go first: later ones wait for their answers, and so does a change.
+  for (auto& again : finisher_.finish(batch)) {
+    waiting_load_ += again->load;
+    waiting_.push_front(std::move(again));
+  }
 
   limits_.observe(batch->accesses().size(), batch->row_bytes_written());
   garbage_waits_ = batch->garbage_waits;

@@ -10,6 +10,8 @@
 #include "engine/base/pool.h"
 #include "engine/sequencer/batch.h"
 #include "engine/sequencer/batch_limits.h"
+#include "engine/sequencer/finisher.h"
+#include "engine/sequencer/history.h"
 
 namespace bohm::engine {
 
@@ -25,8 +27,10 @@ struct Environment {
 // For one thread. Submitters bound what waits here, by how much they leave unanswered.
 class Sequencer {
  public:
-  Sequencer(Watermark& watermark, BatchLimits& limits, Layout layout, Environment environment);
+  Sequencer(Store& store, BatchLimits& limits, Misses& misses, Layout layout, History history,
+            Environment environment);
 
+  // One from a later application changes to that. None from an earlier one may follow it.
   void enqueue(std::shared_ptr<Submission> submission);
 
   // A batch for the CC stage, or null if none should start now. No call waits for a timer: a batch
@@ -41,6 +45,7 @@ class Sequencer {
   void finish(BatchNumber batch);
 
   [[nodiscard]] bool drained() const { return in_flight_.empty(); }
+  [[nodiscard]] bool idle() const { return drained() && waiting_.empty(); }
   [[nodiscard]] Layout layout() const { return layout_; }
 
   // Deals the shards out anew for the batches to come. The pipeline must be drained.
@@ -52,11 +57,21 @@ class Sequencer {
     bool executed = false;
   };
 
+  [[nodiscard]] bool can_join_batch() const;  // The next submission.
+  [[nodiscard]] std::shared_ptr<Submission> dequeue();
+  [[nodiscard]] std::shared_ptr<Batch> rehearsed_batch();
+  void change_application(std::shared_ptr<const Application> application);
+  void read_clock();
   std::shared_ptr<Batch> seal(std::shared_ptr<Batch> batch);
   void retire(std::shared_ptr<Batch> batch);
 
+  Store& store_;
   Watermark& watermark_;
   BatchLimits& limits_;
+  Misses& misses_;
+  std::shared_ptr<const Application> application_;
+  History history_;
+  Finisher finisher_;
   Layout layout_;
   Environment environment_;
   Pool<Batch> pool_;

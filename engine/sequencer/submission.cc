@@ -12,6 +12,36 @@ void Submission::clear() {
   refusals.clear();
   load = 0;
   on_answers = nullptr;
+  application.reset();
+  has_guesses = needs_rehearsal = false;
+  origins.clear();
+  runs = rehearsed = 0;
+}
+
+std::string_view Submission::arguments_of(std::size_t call) const {
+  const std::size_t begin = call == 0 ? 0 : calls[call - 1].arguments_end;
+  return arguments.view().substr(begin,
+                                 calls[call].arguments_end - calls[call].guess_bytes - begin);
+}
+
+std::span<const Access> Submission::accesses_of(std::size_t call) {
+  const std::size_t begin = call == 0 ? 0 : calls[call - 1].keys_end;
+  return accesses.items().subspan(begin, calls[call].keys_end - begin);
+}
+
+void Answers::ran_in(const std::shared_ptr<const Batch>& batch, std::size_t first,
+                     std::span<const std::uint32_t> origins) {
+  batches_.push_back(batch);
+  if (origins.empty()) {
+    first_ = {batch.get(), first};
+    return;
+  }
+  moved_.resize(submission_->calls.size());
+  for (const std::uint32_t call : origins) moved_[call] = {batch.get(), first++};
+}
+
+Timestamp Answers::preceding_ts() const {
+  return Timestamp{number(first_.batch->first_ts()) + first_.position - 1};
 }
 
 Outcome Answers::next() {
@@ -23,13 +53,16 @@ Outcome Answers::next() {
     }
   }
   const ProcedureId procedure = submission_->calls[calls_].procedure;
-  const std::size_t position = first_ + calls_++;
-  const Task& task = batch_->tasks()[position];
+  const bool moved = !moved_.empty() && moved_[calls_].batch != nullptr;
+  const auto [batch, position] =
+      moved ? moved_[calls_] : Place{first_.batch, first_.position + calls_};
+  ++calls_;
+  const Task& task = batch->tasks()[position];
   return {task.status,
           task.code,
           procedure,
-          batch_->first_ts() + position,
-          batch_->value_of(task),
+          batch->first_ts() + position,
+          batch->value_of(task),
           task.value_offset == Task::dropped_value};
 }
 

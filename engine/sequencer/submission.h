@@ -11,12 +11,15 @@
 #include "engine/base/ids.h"
 #include "engine/base/outcome.h"
 #include "engine/store/access.h"
+#include "engine/store/guess.h"
 #include "engine/value/value.h"
 
 namespace bohm::engine {
 
 class Answers;
 class Batch;
+struct Application;
+struct Ticket;
 
 // Calls from one thread. They go into one batch, in this order. An Admission makes them.
 struct Submission {
@@ -24,7 +27,9 @@ struct Submission {
     ProcedureId procedure;
     std::uint32_t arguments_end;
     std::uint32_t keys_end;
+    std::uint32_t guess_bytes;  // As packed, at the end of its arguments.
     bool overwrites;
+    KeySource key_source;
     std::uint8_t result_bits = 32;  // Its result is expected to be under 2 to this power in size.
   };
 
@@ -35,6 +40,7 @@ struct Submission {
     Problem problem;
   };
 
+  std::shared_ptr<const Application> application;
   std::vector<Call> calls;
   ByteBuffer arguments;
   Array<Access> accesses;  // Only their keys are set. Those of one call are distinct.
@@ -46,6 +52,22 @@ struct Submission {
   // Called once, on the sequencer's thread, in the order of submission. It must not block.
   std::function<void(Answers)> on_answers;
 
+  // Some call's keys are guessed, and so it may take effect after later ones, unless the submission
+  // is rehearsed.
+  bool has_guesses = false;
+  bool needs_rehearsal = false;
+
+  // The sequencer's. It makes submissions of its own, to carry on the calls of another.
+  Ticket* ticket = nullptr;
+  std::vector<std::uint32_t> origins;  // Of such a one: each call's place in the first.
+  std::size_t runs = 0;                // How often these calls have run.
+  std::size_t rehearsed = 0;           // How many of them.
+
+  [[nodiscard]] std::uint32_t origin_of(std::size_t call) const {
+    return origins.empty() ? static_cast<std::uint32_t>(call) : origins[call];
+  }
+  [[nodiscard]] std::string_view arguments_of(std::size_t call) const;  // Without any guess.
+  [[nodiscard]] std::span<const Access> accesses_of(std::size_t call);
   void clear();
 };
 
@@ -59,11 +81,18 @@ struct Outcome {
   bool value_dropped = false;  // The result could not be kept: see Admission::expect_result().
 };
 
-// The outcomes of a submission's calls, in order. It keeps their batch, and may go to any thread.
+// The outcomes of a submission's calls, in order. It keeps their batches, and may go to any thread.
 class Answers {
  public:
-  Answers(std::shared_ptr<const Batch> batch, const Submission& submission, std::size_t first)
-      : batch_(std::move(batch)), submission_(&submission), first_(first) {}
+  explicit Answers(std::shared_ptr<const Submission> submission)
+      : submission_(std::move(submission)) {}
+
+  // For the sequencer: the calls have run from `first` on. With `origins`, only those have.
+  void ran_in(const std::shared_ptr<const Batch>& batch, std::size_t first,
+              std::span<const std::uint32_t> origins);
+
+  // The last transaction before a submission that has no calls.
+  [[nodiscard]] Timestamp preceding_ts() const;
 
   [[nodiscard]] std::size_t remaining() const {
     return submission_->calls.size() - calls_ + submission_->refusals.size() - refusals_;
@@ -72,9 +101,15 @@ class Answers {
   [[nodiscard]] Outcome next();
 
  private:
-  std::shared_ptr<const Batch> batch_;
-  const Submission* submission_;
-  std::size_t first_;  // The position in the batch of its first call.
+  struct Place {
+    const Batch* batch = nullptr;
+    std::size_t position = 0;
+  };
+
+  std::shared_ptr<const Submission> submission_;
+  std::vector<std::shared_ptr<const Batch>> batches_;
+  Place first_;
+  std::vector<Place> moved_;  // By call, for those that last ran elsewhere. Mostly empty.
   std::size_t calls_ = 0;
   std::size_t refusals_ = 0;
 };

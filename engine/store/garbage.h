@@ -7,8 +7,7 @@
 #include <memory>
 
 #include "engine/base/ids.h"
-#include "engine/store/key.h"
-#include "engine/store/version.h"
+#include "engine/store/access.h"
 
 namespace bohm::engine {
 
@@ -22,18 +21,36 @@ struct Retired {
   BatchNumber batch;  // In which it was unlinked. It is freed once the watermark reaches this.
 };
 
-// A replaced version that stays in its chain because a snapshot can see it.
+// A write whose batch is gone, while the version that it replaced is still in its chain.
 struct Held {
-  Version* version;
-  Timestamp end;  // When it was replaced.
-  Key key;
-  std::unique_ptr<char[]> wide_key;  // What `key` points to, if it is wide.
+  Held(const Access& write, Timestamp written_at) : access(write), ts(written_at) {
+    if (!access.key.wide) return;
+    wide_key = std::make_unique_for_overwrite<char[]>(access.key.wide_key().total_bytes());
+    access.key = access.key.moved_to(wide_key.get());
+  }
+
+  [[nodiscard]] std::size_t bytes() const {
+    return sizeof(Held) + (wide_key ? access.key.wide_key().total_bytes() : 0);
+  }
+
+  Access access;
+  Timestamp ts;
+  std::unique_ptr<char[]> wide_key;  // What the key points to, if it is wide.
+};
+
+struct Dropped {
+  TableId table;
+  bool wide_keys;
+  Timestamp ts;  // Of the last transaction that could use it.
 };
 
 // One shard's. It changes hands with the shard.
 struct Garbage {
   std::deque<Retired> retired;  // Oldest first.
-  std::deque<Held> held;
+  std::deque<Held> past;        // For the sake of history, oldest first.
+  std::deque<Held> held;        // For a snapshot's. Their `after` may be gone.
+  std::size_t past_bytes = 0;
+  std::deque<Dropped> dropped;
 
   // How many at the front of `held` have not been looked at since a snapshot ended.
   std::size_t unchecked = 0;

@@ -54,6 +54,19 @@ void HashIndex::remove(const Key& key, Writer& writer) {
   if (slots().size() > least_slots && 16 * live_ < slots().size()) rebuild(key, writer);
 }
 
+void HashIndex::clear(bool wide, HeapCache& heap) {
+  const std::span<Slot> old = slots();
+  for (const Slot& slot : old) {
+    if (!wide || !is_live(slot.head.load(std::memory_order_relaxed))) continue;
+    const WideKey& copy = wide_key(slot);
+    heap.free(reinterpret_cast<char*>(const_cast<WideKey*>(&copy)), size_class(copy.total_bytes()));
+  }
+  if (old.data() != no_slots.data()) {
+    heap.heap().free_array(reinterpret_cast<char*>(old.data()), old.size_bytes());
+  }
+  std::construct_at(this);
+}
+
 // Leaves the array at most half full, so the next rebuild is as many changes away as this one
 // costs.
 void HashIndex::rebuild(const Key& key, Writer& writer) {

@@ -73,6 +73,9 @@ class alignas(cache_line_bytes) HashIndex {
   // For the writer. The key must be there. Its versions are the caller's to retire.
   void remove(const Key& key, Writer& writer);
 
+  // For the writer, when there is no reader. The versions are the caller's to free.
+  void clear(bool wide, HeapCache& heap);
+
  private:
   struct Slot {
     // A narrow key, or the address of our copy of a wide one with some of its hash on top.

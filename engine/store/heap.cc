@@ -27,7 +27,9 @@ std::size_t padding(const char* address, std::size_t alignment) {
 }
 
 std::size_t refill_count(SizeClass size) {
-  return std::max<std::size_t>(1, refill_bytes / class_bytes(size));
+  // Whole cache lines, so that one refill ends where the next begins.
+  const std::size_t count = refill_bytes / class_bytes(size);
+  return count >= 4 ? count / 4 * 4 : 1;
 }
 
 }  // namespace
@@ -39,15 +41,14 @@ Arena::~Arena() {
   }
 }
 
-char* Arena::allocate(std::size_t bytes) {
-  const std::size_t alignment = bytes % page_bytes() == 0 ? page_bytes() : cache_line_bytes;
+char* Arena::allocate(std::size_t bytes, std::size_t alignment) {
   if (unused_.size() < bytes + padding(unused_.data(), alignment)) {
     const std::size_t size = std::max(bytes, mapping_bytes) + huge_page_bytes;
     void* const memory =
         mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     const bool system_has_memory = memory != MAP_FAILED;
     BOHM_CHECK(system_has_memory);
-    madvise(memory, size, MADV_HUGEPAGE);  // Where it fails, small pages do.
+    madvise(memory, size, pages_ == Pages::huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);  // If it can.
     unused_ = mappings_.emplace_back(static_cast<char*>(memory), size);
     unused_ = unused_.subspan(padding(unused_.data(), huge_page_bytes));
   }
@@ -61,22 +62,69 @@ void Heap::take(SizeClass size, std::size_t count, std::vector<char*>& blocks) {
   const std::size_t reused = std::min(count, freed.size());
   blocks.insert(blocks.end(), freed.end() - static_cast<std::ptrdiff_t>(reused), freed.end());
   freed.resize(freed.size() - reused);
+  used_bytes_ += reused * class_bytes(size);
+  listed_bytes_ -= reused * class_bytes(size);
+  unjoinable_bytes_ = std::min(unjoinable_bytes_, listed_bytes_);
   if (reused != 0) return;
 
-  char* const fresh = blocks_.allocate(count * class_bytes(size));
-  for (std::size_t at = count; at-- != 0;) blocks.push_back(fresh + at * class_bytes(size));
+  const std::span<char> fresh = carve(class_bytes(size), count);
+  used_bytes_ += fresh.size();
+  for (std::size_t end = fresh.size(); end != 0;)
+    blocks.push_back(&fresh[end -= class_bytes(size)]);
+}
+
+std::span<char> Heap::carve(std::size_t block_bytes, std::size_t count) {
+  if (used_bytes_ + listed_bytes_ > soft_limit_bytes_ &&
+      listed_bytes_ - unjoinable_bytes_ > soft_limit_bytes_ / 16) {
+    join_free_blocks();
+  }
+  while (!joined_.empty() && joined_.back().size() < refill_bytes) joined_.pop_back();
+  if (joined_.empty() || joined_.back().size() < block_bytes * count) {
+    return {blocks_.allocate(count * block_bytes), count * block_bytes};
+  }
+  const std::span<char> carved = joined_.back().first(count * block_bytes);
+  joined_.back() = joined_.back().subspan(carved.size());
+  return carved;
+}
+
+void Heap::join_free_blocks() {
+  for (std::size_t size = 1; size < size_classes; ++size) {
+    const std::size_t bytes = class_bytes(static_cast<SizeClass>(size));
+    std::vector<char*> all = std::exchange(free_blocks_.at(size), {});
+    std::ranges::sort(all);
+    for (auto first = all.begin(), end = first; first != all.end(); first = end) {
+      while (++end != all.end() && *end == end[-1] + bytes) {
+      }
+      const std::span run(*first, end[-1] + bytes);
+      if (run.size() >= 4 * refill_bytes) {
+        joined_.push_back(run);
+        listed_bytes_ -= (end - first) * bytes;
+      } else {
+        free_blocks_.at(size).insert(free_blocks_.at(size).end(), first, end);
+      }
+    }
+  }
+  unjoinable_bytes_ = listed_bytes_;
+}
+
+std::size_t Heap::used_bytes() {
+  const std::lock_guard lock(mutex_);
+  return used_bytes_;
 }
 
 void Heap::give(SizeClass size, std::span<char* const> blocks) {
   const std::lock_guard lock(mutex_);
   std::vector<char*>& freed = free_blocks_[number(size)];
   freed.insert(freed.end(), blocks.begin(), blocks.end());
+  used_bytes_ -= blocks.size() * class_bytes(size);
+  listed_bytes_ += blocks.size() * class_bytes(size);
 }
 
 char* Heap::allocate_array(std::size_t bytes) {
   const std::lock_guard lock(mutex_);
   std::vector<char*>& freed = free_arrays_[std::countr_zero(bytes)];
-  if (freed.empty()) return arrays_.allocate(bytes);
+  used_bytes_ += bytes;
+  if (freed.empty()) return arrays_.allocate(bytes, std::min(bytes, page_bytes()));
   char* const array = freed.back();
   freed.pop_back();
   ASAN_UNPOISON_MEMORY_REGION(array, bytes);
@@ -88,6 +136,7 @@ void Heap::free_array(char* array, std::size_t bytes) {
   if (!released) std::memset(array, 0, bytes);
   ASAN_POISON_MEMORY_REGION(array, bytes);
   const std::lock_guard lock(mutex_);
+  used_bytes_ -= bytes;
   free_arrays_[std::countr_zero(bytes)].push_back(array);
 }
 

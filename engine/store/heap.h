@@ -1,7 +1,7 @@
 // Memory for versions, rows and indexes: blocks in size classes, on huge pages.
 //
 // Rows are reached at random, so with small pages nearly every access would miss the TLB as well as
-// the cache. A freed block is used again for its own class.
+// the cache. A freed block is used again for its own class, and for others only near the limit.
 #pragma once
 
 #include <sanitizer/asan_interface.h>
@@ -13,6 +13,7 @@
 #include <span>
 #include <vector>
 
+#include "engine/base/hardware.h"
 #include "engine/base/limits.h"
 
 namespace bohm::engine {
@@ -37,15 +38,17 @@ inline constexpr std::size_t size_classes = static_cast<std::size_t>(size_class(
 // Zeroed memory, handed out once and unmapped at the end. Not thread-safe.
 class Arena {
  public:
-  Arena() = default;
+  enum class Pages { small, huge };
+
+  explicit Arena(Pages pages = Pages::huge) : pages_(pages) {}
   Arena(const Arena&) = delete;
   Arena& operator=(const Arena&) = delete;
   ~Arena();
 
-  // Aligned to a cache line, or to a page if `bytes` is a multiple of one.
-  [[nodiscard]] char* allocate(std::size_t bytes);
+  [[nodiscard]] char* allocate(std::size_t bytes, std::size_t alignment = cache_line_bytes);
 
  private:
+  Pages pages_;
   std::vector<std::span<char>> mappings_;
   std::span<char> unused_;
 };
@@ -62,12 +65,26 @@ class Heap {
   [[nodiscard]] char* allocate_array(std::size_t bytes);
   void free_array(char* array, std::size_t bytes);
 
+  [[nodiscard]] std::size_t used_bytes();
+
+  // Rather than grow past this, it joins free blocks that lie side by side, for any class to use.
+  void set_soft_limit(std::size_t bytes) { soft_limit_bytes_ = bytes; }
+
  private:
+  [[nodiscard]] std::span<char> carve(std::size_t block_bytes, std::size_t count);
+  void join_free_blocks();
+
   std::mutex mutex_;
   Arena blocks_;
   Arena arrays_;
   std::array<std::vector<char*>, size_classes> free_blocks_;
   std::array<std::vector<char*>, 64> free_arrays_;  // By the logarithm of their size.
+  std::vector<std::span<char>> joined_;
+
+  std::size_t soft_limit_bytes_ = ~std::size_t{0};
+  std::size_t used_bytes_ = 0;
+  std::size_t listed_bytes_ = 0;      // In `free_blocks_`,
+  std::size_t unjoinable_bytes_ = 0;  // of which this many were found to lie apart.
 };
 
 // One thread's stock of blocks. It may free a block that another thread allocated.

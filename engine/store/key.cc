@@ -18,6 +18,13 @@ Key KeyEncoder::from_row(const Table& table, Values row) {
   return finish(table);
 }
 
+Key KeyEncoder::from_record(const Table& table, std::string_view record) {
+  if (table.narrow_key()) return narrow(table, load<std::uint64_t>(record.data()));
+  start();
+  scratch_.append(record);
+  return finish(table);
+}
+
 Key KeyEncoder::encode(const Table& table, Values parts) {
   start();
   table.encode_key(parts, scratch_);

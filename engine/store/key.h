@@ -56,6 +56,10 @@ struct Key {
     return wide ? wide_key().record().data() : reinterpret_cast<const char*>(&word);
   }
 
+  [[nodiscard]] std::string_view bytes() const {
+    return {record(), wide ? wide_key().size : cell_bytes};
+  }
+
   // The same key, with its wide record copied to `memory`.
   [[nodiscard]] Key moved_to(void* memory) const {
     Key copy = *this;
@@ -79,6 +83,7 @@ class KeyEncoder {
   }
 
   [[nodiscard]] Key from_row(const Table& table, Values row);
+  [[nodiscard]] Key from_record(const Table& table, std::string_view record);
 
  private:
   [[nodiscard]] static Key narrow(const Table& table, std::uint64_t cell) {

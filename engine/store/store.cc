@@ -2,13 +2,26 @@
 
 namespace bohm::engine {
 
-Store::Store(const Catalog& catalog) : indexes_(catalog.tables().size() * shard_count) {
+Store::Store(const std::shared_ptr<const Application>& application)
+    : indexes_(reinterpret_cast<HashIndex*>(
+          arena_.allocate(max_tables * shard_count * sizeof(HashIndex)))),
+      watermark_(application) {
+  change_tables({}, application->catalog, {});
+}
+
+void Store::change_tables(const Catalog& from, const Catalog& to, Timestamp ts) {
   constexpr std::size_t max_room_bytes = 232;
-  for (const auto& table : catalog.tables()) {
-    const std::size_t row_bytes = table->short_row_bytes();
+  for (; table_count_ < to.id_count(); ++table_count_) {
+    const auto id = static_cast<TableId>(table_count_);
+    const std::size_t row_bytes = to.has(id) ? to.table(id).short_row_bytes() : 0;
     const bool fits = row_bytes >= sizeof(char*) && row_bytes <= max_room_bytes;
     const SizeClass size = size_class(sizeof(Version) + (fits ? row_bytes : sizeof(char*)));
-    room_bytes_.push_back(class_bytes(size) - sizeof(Version));
+    room_bytes_.at(table_count_) = static_cast<std::uint8_t>(class_bytes(size) - sizeof(Version));
+    std::uninitialized_default_construct_n(indexes_ + table_count_ * shard_count, shard_count);
+  }
+  for (const auto& table : from.tables()) {
+    if (to.has(table->id())) continue;
+    for (Garbage& each : garbage_) each.dropped.push_back({table->id(), !table->narrow_key(), ts});
   }
 }
 

@@ -3,9 +3,8 @@
 
 #include <array>
 #include <atomic>
-#include <vector>
 
-#include "engine/catalog/catalog.h"
+#include "engine/procedure/procedure.h"
 #include "engine/store/garbage.h"
 #include "engine/store/hash_index.h"
 #include "engine/store/heap.h"
@@ -15,13 +14,17 @@ namespace bohm::engine {
 
 class Store {
  public:
-  explicit Store(const Catalog& catalog);
+  explicit Store(const std::shared_ptr<const Application>& application);
+
+  // Makes room for new tables, and has the dropped ones collected. The pipeline must be drained,
+  // with `ts` the last transaction.
+  void change_tables(const Catalog& from, const Catalog& to, Timestamp ts);
 
   [[nodiscard]] HashIndex& index(TableId table, ShardId shard) {
     return indexes_[number(table) * shard_count + number(shard)];
   }
   [[nodiscard]] HashIndex& index(const Key& key) { return indexes_[index_number(key)]; }
-  [[nodiscard]] std::span<HashIndex> indexes() { return indexes_; }
+  [[nodiscard]] std::span<HashIndex> indexes() { return {indexes_, table_count_ * shard_count}; }
   [[nodiscard]] static std::size_t index_number(const Key& key) {
     return number(key.table) * shard_count + number(key.shard());
   }
@@ -32,7 +35,7 @@ class Store {
   }
   [[nodiscard]] std::size_t room_bytes(TableId table) const { return room_bytes_[number(table)]; }
 
-  [[nodiscard]] std::size_t table_count() const { return room_bytes_.size(); }
+  [[nodiscard]] std::size_t table_count() const { return table_count_; }
   [[nodiscard]] std::span<Garbage> garbage() { return garbage_; }
   [[nodiscard]] Heap& heap() { return heap_; }
   [[nodiscard]] Watermark& watermark() { return watermark_; }
@@ -56,8 +59,10 @@ class Store {
   }
 
  private:
-  std::vector<HashIndex> indexes_;
-  std::vector<std::size_t> room_bytes_;
+  Arena arena_{Arena::Pages::small};
+  HashIndex* indexes_;  // With room for every table, so that none moves under a reader.
+  std::array<std::uint8_t, max_tables> room_bytes_{};
+  std::size_t table_count_ = 0;
   std::atomic<std::size_t> largest_row_bytes_{0};
   std::atomic<bool> has_bodies_{false};
   alignas(cache_line_bytes) Heap heap_;

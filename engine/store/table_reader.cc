@@ -9,9 +9,15 @@ Row TableReader::next() {
     read_shard(static_cast<ShardId>(shards_read_++));
   }
   const Found& row = found_[handed_out_++];
+  const char* rest = row.version->row().data();
+  if (row.version->layout() != table_.layout()) {
+    upgraded_.clear();
+    table_.upgrade(row.version->layout(), rest, upgraded_);
+    rest = upgraded_.data();
+  }
   return {table_.narrow_key() ? reinterpret_cast<const char*>(&row.key)
                               : std::bit_cast<const char*>(row.key),
-          row.rest};
+          rest};
 }
 
 // What this finds outlasts the guard: the pin keeps the version, and the version keeps its key.
@@ -26,7 +32,7 @@ void TableReader::read_shard(ShardId shard) {
     if (version == nullptr || version->state() != Version::State::present) return;
     found_.push_back({wide ? std::bit_cast<std::uint64_t>(entry.key_record)
                            : load<std::uint64_t>(entry.key_record),
-                      version->row().data()});
+                      version});
   });
 }
 

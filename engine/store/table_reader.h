@@ -13,11 +13,15 @@ namespace bohm::engine {
 // row, and 16 bytes for each row of one shard.
 class TableReader {
  public:
-  // The snapshot has every call that has been sequenced, and the first next() waits for those.
-  TableReader(Store& store, const Table& table)
-      : store_(store), table_(table), pin_(store.watermark()) {}
+  // Without `at`, the snapshot has every call that has been sequenced, and the first next() waits
+  // for those. Throws CallError if there is no such table or state.
+  TableReader(Store& store, std::string_view table, std::optional<Timestamp> at)
+      : store_(store),
+        pin_(store.watermark(), at),
+        table_(pin_.application().catalog.table(table)) {}
 
   [[nodiscard]] Timestamp ts() const { return pin_.ts(); }
+  [[nodiscard]] const Application& application() const { return pin_.application(); }
   [[nodiscard]] const Table& table() const { return table_; }
 
   // The next row, in no particular order, or none at the end. It lasts until the next call.
@@ -26,17 +30,18 @@ class TableReader {
  private:
   struct Found {
     std::uint64_t key;  // A narrow key's cell, or the address of a wide key's record.
-    const char* rest;
+    const Version* version;
   };
 
   void read_shard(ShardId shard);
 
   Store& store_;
-  const Table& table_;
   Watermark::Pin pin_;
+  const Table& table_;
   std::size_t shards_read_ = 0;
   std::vector<Found> found_;
   std::size_t handed_out_ = 0;
+  ByteBuffer upgraded_;
 };
 
 }  // namespace bohm::engine

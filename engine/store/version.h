@@ -44,8 +44,12 @@ class Version {
 
   [[nodiscard]] std::string_view row() const { return {has_body() ? body() : room(), size_}; }
 
+  [[nodiscard]] std::uint16_t layout() const { return layout_; }  // Of its table, for the row.
+
   // Makes space for a row of `bytes`, in a version that has `room_bytes` behind its header.
-  [[nodiscard]] char* resize(std::size_t bytes, std::size_t room_bytes, HeapCache& heap) {
+  [[nodiscard]] char* resize(std::size_t bytes, std::uint16_t layout, std::size_t room_bytes,
+                             HeapCache& heap) {
+    layout_ = layout;
     size_ = static_cast<std::uint32_t>(bytes);
     const SizeClass wanted = bytes <= room_bytes ? SizeClass::none : size_class(bytes);
     if (wanted != body_class_) {
@@ -62,6 +66,7 @@ class Version {
     const std::uint32_t bytes = from.size_;
     if (has_body() || from.has_body() || bytes > 24) return nullptr;
     size_ = bytes;
+    layout_ = from.layout_;
     std::memcpy(room(), from.room(), 8);  // The room is 8, 24 or more bytes.
     if (bytes > 8) std::memcpy(room() + 8, from.room() + 8, 16);
     return room();
@@ -89,6 +94,7 @@ class Version {
   std::uint32_t size_ = 0;
   std::atomic<State> state_{State::unfilled};
   SizeClass body_class_ = SizeClass::none;
+  std::uint16_t layout_ = 0;
 };
 
 static_assert(sizeof(Version) == 24);

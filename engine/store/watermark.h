@@ -7,7 +7,9 @@
 #include <algorithm>
 #include <condition_variable>
 #include <cstdint>
+#include <memory>
 #include <mutex>
+#include <optional>
 #include <set>
 #include <vector>
 
@@ -15,12 +17,19 @@
 
 namespace bohm::engine {
 
+struct Application;
+
 // What the CC workers may collect while they lay out one batch.
 struct Horizon {
   Timestamp executed{};         // Every transaction up to here is complete.
   BatchNumber unreachable{};    // Nobody can still be reading what was retired up to this batch.
   std::vector<Timestamp> pins;  // Of the open snapshots, in rising order.
   std::uint64_t snapshots_ended = 0;
+
+  // With history, every state from `oldest` on is kept. Without, that is the batch's own last.
+  enum class History : std::uint8_t { none, limited, endless };
+  History history = History::none;
+  Timestamp oldest{};
 
   [[nodiscard]] bool pinned_before(Timestamp ts) const { return !pins.empty() && pins[0] < ts; }
 
@@ -35,13 +44,17 @@ class Watermark {
   // Keeps the versions that are visible at one timestamp, and no others, for as long as it lasts.
   class Pin {
    public:
-    // At the last transaction that has been sequenced, so that every later batch knows of it.
-    explicit Pin(Watermark& watermark);
+    // By default at the last transaction that has been sequenced, so that every later batch knows
+    // of it. Throws CallError for a state that is gone, or yet to come.
+    explicit Pin(Watermark& watermark, std::optional<Timestamp> at = std::nullopt);
     Pin(const Pin&) = delete;
     Pin& operator=(const Pin&) = delete;
     ~Pin();
 
     [[nodiscard]] Timestamp ts() const { return *place_; }
+
+    // The latest when it was made, which can read every row that it sees.
+    [[nodiscard]] const Application& application() const { return *application_; }
 
     // Waits until that transaction is executed. Nothing may be read before.
     void await() const;
@@ -49,6 +62,7 @@ class Watermark {
    private:
     Watermark& watermark_;
     std::multiset<Timestamp>::iterator place_;
+    std::shared_ptr<const Application> application_;
   };
 
   // Lets a thread outside the pipeline walk indexes and chains. Nothing that is retired meanwhile
@@ -65,12 +79,19 @@ class Watermark {
     std::multiset<BatchNumber>::iterator place_;
   };
 
+  explicit Watermark(std::shared_ptr<const Application> application)
+      : application_(std::move(application)) {}
+
   // Every batch up to `batch`, whose last transaction is `ts`, has been executed.
   void advance(BatchNumber batch, Timestamp ts);
 
-  // A batch whose last transaction is `ts` is about to go to the workers, with this horizon.
-  void announce(Timestamp ts, Horizon& horizon);
+  // A batch whose last transaction is `ts` is about to go to the workers. This takes the history in
+  // its horizon, and fills in the rest.
+  void announce(Timestamp ts, const std::shared_ptr<const Application>& application,
+                Horizon& horizon);
 
+  [[nodiscard]] std::shared_ptr<const Application> application() const;
+  [[nodiscard]] Timestamp oldest() const;
   [[nodiscard]] Timestamp executed() const;
   [[nodiscard]] std::uint64_t snapshots_ended() const;
 
@@ -80,6 +101,8 @@ class Watermark {
   BatchNumber batch_{};
   Timestamp ts_{};
   Timestamp sequenced_{};
+  Timestamp oldest_{};
+  std::shared_ptr<const Application> application_;
   std::multiset<Timestamp> pins_;
   std::multiset<BatchNumber> guards_;
   std::uint64_t snapshots_ended_ = 0;

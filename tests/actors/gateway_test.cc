@@ -5,6 +5,7 @@
 #include <doctest/doctest.h>
 #include <sys/socket.h>
 
+#include <list>
 #include <random>
 
 #include "actors/gateway/descriptor.h"
@@ -124,6 +125,20 @@ class Served {
       ++runs;
       tx.result().add(std::string(args[0].as_int64(), 't'));
     });
+    const auto counted = [&](Transaction& tx) {
+      const engine::Row row = tx.get(blobs_, {-1});
+      return row ? row[blobs_.column("text")].as_string().size() : 0;
+    };
+    define(application_, "count", 1, nullptr, [=, this](Transaction& tx, Values) {
+      tx.put(blobs_, {-1, std::string(counted(tx) + 1, 'c')});
+      tx.result().add(counted(tx));
+    });
+    const auto peek = [=, this](Transaction& tx, Values endless) {
+      ++runs;
+      while (endless[0] != 0) std::ignore = counted(tx);
+      tx.result().add(counted(tx));
+    };
+    define(application_, "peek", 1, nullptr, peek, true);
     const auto slow_keys = [&](engine::Keys&, Values args) {
       ++runs;
       std::this_thread::sleep_for(args[0].as_int64() * 10ms);
@@ -288,6 +303,54 @@ TEST_CASE_FIXTURE(Served, "calls whose keys are slow to find do not shut other c
   REQUIRE(eventually([&] { return runs > 1; }));
   CHECK(Peer(*server).ask(status()) == "status");
   CHECK(runs < 91);
+}
+
+TEST_CASE_FIXTURE(Served, "calls by trial and on snapshots keep their places among the others") {
+  Peer peer(start({.max_snapshots = 2}));
+  std::mt19937_64 random(1);
+  const std::array names{"count", "count", "peek", "text"};
+  std::vector<std::vector<const char*>> sent(300);
+  std::string bytes;
+  for (std::vector<const char*>& chosen : sent) {
+    for (auto count = 1 + random() % 2 * (random() % 20); count != 0; --count) {
+      chosen.push_back(names.at(random() % names.size()));
+    }
+    bytes += request([&](schema::Request::Builder to) {
+      auto name = chosen.begin();
+      for (auto call : to.initCalls(static_cast<unsigned>(chosen.size()))) {
+        call.setProcedure(*name++);
+        call.initArgs(1)[0].setInt64(0);
+      }
+    });
+  }
+  peer.send(bytes);
+
+  std::int64_t count = 0;
+  for (const std::vector<const char*>& chosen : sent) {
+    for (auto name = chosen.begin(); name != chosen.end();) {
+      const schema::Response::Reader response = peer.receive().value();
+      for (const auto outcome : response.getOutcomes()) {
+        if (*name == names[0]) ++count;
+        if (*name++ != names[3]) REQUIRE(outcome.getResult().getInt64() == count);
+      }
+      REQUIRE(response.getMore() == (name != chosen.end()));
+    }
+  }
+}
+
+TEST_CASE_FIXTURE(Served, "more long reads than there are readers all end, as does one at a stop") {
+  start({.max_snapshots = 2, .max_read_time = 50ms});
+  std::list<Peer> peers;
+  for (int count = 0; count < 5; ++count) peers.emplace_back(*server).send(calls("peek", 1, 2));
+  Peer(*server).send(calls("peek", 1, 2));
+  for (Peer& peer : peers) CHECK(peer.verdict() + peer.verdict() == "timed_outtimed_out");
+
+  Peer peer(start());
+  const std::size_t before = runs;
+  peer.send(calls("peek", 1));
+  REQUIRE(eventually([&] { return runs > before; }));
+  server.reset();
+  CHECK(peer.verdict() == "shutting_down");
 }
 
 TEST_CASE_FIXTURE(Served, "a client that stalls is closed, and one that is only idle is not") {

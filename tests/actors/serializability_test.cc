@@ -2,9 +2,9 @@
 #include <doctest/doctest.h>
 
 #include <algorithm>
-#include <array>
 #include <cstdlib>
 #include <list>
+#include <map>
 
 #include "tests/support/database.h"
 #include "tests/support/eventually.h"
@@ -17,101 +17,168 @@ namespace {
 // BOHM_SEEDS=5000 makes a soak test of it.
 std::uint64_t seed_count() {
   const char* const wanted = secure_getenv("BOHM_SEEDS");
-  return wanted != nullptr ? std::stoull(wanted) : 20;
+  return wanted != nullptr ? std::stoull(wanted) : 8;
 }
 
+enum class Extra { none, trials, changes, history };
+
 // One seed fixes the workload, the topology, and when it rescales and takes snapshots.
-class Trial {
+class Experiment {
  public:
-  explicit Trial(std::uint64_t seed)
+  Experiment(std::uint64_t seed, Extra extra)
       : random_(seed),
+        extra_(extra),
         keys_(pick({1, 2, 5, 20, 2000})),
-        model_(application_, seed),
-        database_(topology(threads(), threads(), pick({1, 7, 64, 500, 2000})), application_,
-                  {.seed = seed, .tuning = {random_() % 4 != 0, random_() % 4 != 0}}) {}
+        model_(script_application(), seed),
+        database_(draw_topology(), script_application(),
+                  {.time_us = [this] { return clock_us_.load(); },
+                   .seed = seed,
+                   .tuning = {random_() % 4 != 0, random_() % 4 != 0}}) {}
 
   void run() {
-    while (calls_.size() < 1500) {
+    while (calls_.size() < 1200) {
       submit_some();
+      clock_us_ += 100000;
       if (random_() % 12 == 0) database_.pipeline().scale({threads(), threads()}, [] {});
       if (random_() % 4 == 0) open_snapshot();
       if (random_() % 6 == 0) read_some_snapshot();
+      if (random_() % 4 == 0 && extra_ == Extra::changes) change();
     }
     while (!open_.empty()) read_some_snapshot();
     compare();
   }
 
  private:
-  struct Snapshot {
-    std::uint64_t ts;
-    std::string table;
-    Rows rows;
-  };
+  // Everything that happened, by its timestamp and then the generation of the application.
+  using Place = std::pair<std::uint64_t, std::uint64_t>;
+  using Events = std::multimap<Place, std::function<void()>>;
 
   std::size_t pick(std::initializer_list<std::size_t> choices) {
     return std::data(choices)[random_() % choices.size()];
   }
   std::size_t threads() { return pick({1, 1, 2, 2, 3, 5, 8}); }
 
+  config::Topology draw_topology() {
+    config::Topology drawn = topology(threads(), threads(), pick({1, 7, 64, 500, 2000}));
+    if (extra_ == Extra::history) drawn.history = std::chrono::seconds(1);
+    return drawn;
+  }
+
   void submit_some() {
     const std::size_t first = calls_.size();
     for (std::size_t count = pick({1, 3, 20, 150}); count != 0; --count) {
       calls_.push_back(draw_script(random_, static_cast<std::int64_t>(keys_)));
+      if (extra_ != Extra::none && random_() % 3 == 0) calls_.back().procedure = "script_by_trial";
     }
-    database_.submit(std::span(calls_).subspan(first));
+    const bool ordered = extra_ == Extra::none || random_() % 2 == 0;
+    database_.submit(std::span(calls_).subspan(first), ordered);
+    ordered_.resize(calls_.size(), ordered);
+    generations_.resize(calls_.size(), changes_.size());
+  }
+
+  void change() {
+    changes_.push_back(script_application(random_()));
+    database_.change(changes_.back());
   }
 
   void open_snapshot() {
-    open_.push_back(database_.pipeline().read_table(script_tables.at(random_() % 2)));
+    std::optional<engine::Timestamp> at;
+    if (extra_ == Extra::history) {
+      const std::uint64_t oldest = number(database_.pipeline().oldest());
+      at = engine::Timestamp{oldest +
+                             random_() % (number(database_.pipeline().executed()) - oldest + 1)};
+    }
+    try {
+      open_.push_back(database_.pipeline().read_table(script_tables.at(random_() % 2), at));
+    } catch (const engine::CallError& error) {  // The table or the state has just gone.
+      CHECK(error.code() == (at ? engine::Code::no_such_state : engine::Code::no_such_table));
+    }
   }
 
   void read_some_snapshot() {
     if (open_.empty()) return;
-    const auto reader = std::next(open_.begin(), static_cast<int>(random_() % open_.size()));
-    snapshots_.push_back({number((*reader)->ts()), (*reader)->table().name(), read_rows(**reader)});
-    open_.erase(reader);
+    const auto chosen = std::next(open_.begin(), static_cast<int>(random_() % open_.size()));
+    engine::TableReader& reader = **chosen;
+    snapshots_.emplace(Place{number(reader.ts()), reader.application().generation},
+                       [this, table = reader.table().name(), rows = read_rows(reader)] {
+                         CHECK(rows == model_.rows(table));
+                       });
+    open_.erase(chosen);
   }
 
   void compare() {
     const std::vector<Result> results = database_.results();
     REQUIRE(results.size() == calls_.size());
-    compare_snapshots(0);
-    for (std::size_t at = 0; at < calls_.size(); ++at) {
-      REQUIRE(results[at] == model_.run(calls_[at]));
-      if (results[at].ts != 0) compare_snapshots(results[at].ts);
+    check_order(results);
+
+    Events events;
+    for (std::size_t at = 0; at < changes_.size(); ++at) {
+      events.emplace(Place{database_.changed_after()[at], at + 1},
+                     [this, at] { model_.change(changes_[at]); });
     }
-    CHECK(snapshots_.empty());
+    for (std::size_t at = 0; at < calls_.size(); ++at) {
+      const std::uint64_t generation = generations_[at];
+      const std::uint64_t start = generation == 0 ? 0 : database_.changed_after()[generation - 1];
+      events.emplace(Place{std::max(results[at].ts, start), generation},
+                     [&, at] { REQUIRE(results[at] == model_.run(calls_[at], results[at].ts)); });
+    }
+    events.merge(snapshots_);
+    for (const auto& [place, event] : events) event();
 
     std::size_t rows = 0;
-    for (const std::string_view table : script_tables) {
-      CHECK(database_.rows(table) == model_.rows(table));
-      rows += model_.rows(table).size();
+    for (const auto& table : model_.catalog().tables()) {
+      CHECK(database_.rows(table->name()) == model_.rows(table->name()));
+      rows += model_.rows(table->name()).size();
     }
+    clock_us_ += 2000000;
     CHECK(eventually([&] { return database_.pipeline().versions() == rows; }));
   }
 
-  void compare_snapshots(std::uint64_t ts) {
-    std::erase_if(snapshots_, [&](const Snapshot& snapshot) {
-      if (snapshot.ts == ts) CHECK(snapshot.rows == model_.rows(snapshot.table));
-      return snapshot.ts == ts;
-    });
+  // Only a call by trial that was not sent in order may fall behind later ones.
+  void check_order(const std::vector<Result>& results) {
+    std::uint64_t last = 0;
+    for (std::size_t at = 0; at < results.size(); ++at) {
+      if (results[at].ts == 0) continue;
+      REQUIRE(results[at].ts > last);
+      if (extra_ == Extra::none) REQUIRE(results[at].ts == last + 1);
+      if (ordered_[at] || calls_[at].procedure == "script") last = results[at].ts;
+    }
   }
 
   std::mt19937_64 random_;
+  Extra extra_;
   std::size_t keys_;
-  engine::Application application_ = script_application();
+  std::atomic<std::int64_t> clock_us_ = 0;
   SerialModel model_;
   Database database_;
   std::vector<Call> calls_;
+  std::vector<bool> ordered_;
+  std::vector<std::size_t> generations_;
+  std::vector<engine::Application> changes_;
   std::list<std::unique_ptr<engine::TableReader>> open_;
-  std::vector<Snapshot> snapshots_;
+  Events snapshots_;
 };
 
-TEST_CASE("any layout, batch size and rescaling gives the outcomes and rows of the serial model") {
-  for (std::uint64_t seed = 1; seed <= seed_count(); ++seed) {
+void run_seeds(Extra extra) {
+  for (std::uint64_t count = 0; count < seed_count(); ++count) {
+    const std::uint64_t seed = 4 * count + static_cast<std::uint64_t>(extra);
     CAPTURE(seed);
-    Trial(seed).run();
+    Experiment(seed, extra).run();
   }
+}
+
+TEST_CASE("any layout, batch size and rescaling gives the outcomes and rows of the serial model") {
+  run_seeds(Extra::none);
+}
+
+TEST_CASE("so do calls whose keys are found by trial, in order or not") {
+  run_seeds(Extra::trials);
+}
+
+TEST_CASE("so do tables and columns that come and go under load") { run_seeds(Extra::changes); }
+
+TEST_CASE("so do snapshots of past states, while the history behind them expires") {
+  run_seeds(Extra::history);
 }
 
 }  // namespace

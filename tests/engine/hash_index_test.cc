@@ -2,9 +2,11 @@
 
 #include <doctest/doctest.h>
 
+#include <algorithm>
 #include <deque>
 #include <map>
 #include <random>
+#include <set>
 #include <thread>
 
 namespace bohm::engine {
@@ -96,6 +98,20 @@ TEST_CASE("readers find every published key while the writer grows the index und
     second.join();
     CHECK(wrong == 0);
   }
+}
+
+TEST_CASE("near its limit, a heap makes large blocks out of small ones that were freed") {
+  Heap heap;
+  heap.set_soft_limit(1U << 20U);
+  std::vector<char*> small;
+  while (heap.used_bytes() <= 2U << 20U) heap.take(size_class(48), 1024, small);
+  heap.give(size_class(48), small);
+  CHECK(heap.used_bytes() == 0);
+
+  std::vector<char*> large;
+  while (heap.used_bytes() < 1U << 20U) heap.take(size_class(4096), 16, large);
+  CHECK(*std::ranges::max_element(large) < *std::ranges::max_element(small));
+  CHECK(std::set(large.begin(), large.end()).size() == large.size());
 }
 
 TEST_CASE("every size has a class that holds it and wastes at most a quarter") {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <future>
 
+#include "engine/procedure/change.h"
+
 namespace bohm::test {
 
 config::Topology topology(std::size_t cc, std::size_t execution, std::size_t batch_transactions) {
@@ -26,23 +28,30 @@ Database::Database(const config::Topology& topology, const engine::Application& 
                    engine::Environment environment)
     : pipeline_(topology, application, std::move(environment)), admission_(pipeline_.admission()) {}
 
-void Database::submit(std::span<const Call> calls) {
+void Database::submit(std::span<const Call> calls, bool keep_order) {
   for (const Call& call : calls) {
+    if (keep_order) admission_->keep_order();
     admission_->add(admission_->procedures().find(call.procedure), call.args());
     if (admission_->full()) send();
   }
   if (!admission_->empty()) send();
 }
 
-void Database::send() {
+void Database::change(const engine::Application& wanted) {
+  admission_ = pipeline_.admission(plan_change(*admission_->application(), wanted).next);
+  send(true);
+}
+
+void Database::send(bool is_change) {
   constexpr std::size_t max_unanswered = 16;
   {
     std::unique_lock lock(mutex_);
     answered_.wait(lock, [&] { return unanswered_ < max_unanswered; });
     ++unanswered_;
   }
-  pipeline_.submit(admission_->take([this](engine::Answers answers) {
+  pipeline_.submit(admission_->take([this, is_change](engine::Answers answers) {
     const std::lock_guard lock(mutex_);
+    if (is_change) changed_after_.push_back(number(answers.preceding_ts()));
     while (answers.remaining() != 0) {
       const engine::Outcome outcome = answers.next();
       results_.push_back({outcome.status, outcome.code, number(outcome.ts), pack(outcome.value)});

@@ -22,7 +22,11 @@ class Database {
            engine::Environment environment = {});
 
   // As one submission if they fit in one. It waits only while the pipeline is full.
-  void submit(std::span<const Call> calls);
+  void submit(std::span<const Call> calls, bool keep_order = false);
+
+  // Does not wait. After results(), changed_after() has the timestamp of each change.
+  void change(const engine::Application& wanted);
+  [[nodiscard]] const std::vector<std::uint64_t>& changed_after() const { return changed_after_; }
 
   // Waits for the outcomes of all that was submitted since the last time.
   [[nodiscard]] std::vector<Result> results();
@@ -35,12 +39,13 @@ class Database {
   [[nodiscard]] actors::Pipeline& pipeline() { return pipeline_; }
 
  private:
-  void send();
+  void send(bool is_change = false);
 
   std::mutex mutex_;
   std::condition_variable answered_;
   std::size_t unanswered_ = 0;  // Submissions.
   std::vector<Result> results_;
+  std::vector<std::uint64_t> changed_after_;
 
   actors::Pipeline pipeline_;
   std::unique_ptr<engine::Admission> admission_;

@@ -23,6 +23,7 @@ enum class Action : std::uint8_t {
   put_blindly,
   erase,
   declare_only,
+  put_by_value,        // Which is declared only by chance.
   overwrite_by_value,  // Which is declared, but not always made.
   draw,
   reject_by_value,
@@ -31,7 +32,7 @@ enum class Action : std::uint8_t {
   fail_in_keys,
 };
 
-constexpr std::array<double, 14> action_weights{6, 6, 4, 12, 8, 6, 6, 3, 4, 1, 3, 1, 0.5, 0.1};
+constexpr std::array<double, 15> action_weights{6, 6, 4, 12, 8, 6, 6, 3, 1, 4, 1, 3, 1, 0.5, 0.1};
 
 struct Step {
   Action action;
@@ -48,10 +49,10 @@ struct Step {
 // Its arguments are the number of keys, then an action, a table and a key for each step.
 class Script final : public engine::Procedure {
  public:
-  explicit Script(const engine::Catalog& catalog) : catalog_(catalog) {}
+  Script(const engine::Catalog& catalog, bool declares) : catalog_(catalog), declares_(declares) {}
 
   void keys(engine::Keys& k, Values args) override {
-    for (std::size_t at = 1; at < args.size(); at += 3) declare(k, step_at(args, at));
+    for (std::size_t at = 1; declares_ && at < args.size(); at += 3) declare(k, step_at(args, at));
   }
 
   void run(Transaction& tx, Values args) override {
@@ -111,6 +112,8 @@ class Script final : public engine::Procedure {
         return tx.erase(step.table, step.key());
       case Action::overwrite_by_value:
         return by_chance ? put(tx, step) : void();
+      case Action::put_by_value:
+        return put(tx, {step.action, step.table, static_cast<std::int64_t>(digest_ % keys)});
       case Action::draw:
         return absorb(std::to_string(tx.random(0, 1000)));
       case Action::reject_by_value:
@@ -129,10 +132,13 @@ class Script final : public engine::Procedure {
   }
 
   void put(Transaction& tx, const Step& step) const {
-    if (!step.is_wide()) return tx.put(step.table, {step.number, digest_});
     constexpr std::array<std::size_t, 6> sizes{0, 3, 9, 40, 300, 2000};
     const std::string text(sizes.at(digest_ % sizes.size()), static_cast<char>('a' + digest_ % 26));
-    tx.put(step.table, {step.name, step.number, digest_, text.empty() ? Value() : Value(text)});
+    std::vector<Value> row = step.key();
+    row.emplace_back(digest_);
+    if (step.is_wide()) row.push_back(text.empty() ? Value() : Value(text));
+    row.resize(step.table.columns().size());
+    tx.put(step.table, row);
   }
 
   void absorb(std::string_view bytes) {
@@ -140,19 +146,39 @@ class Script final : public engine::Procedure {
   }
 
   const engine::Catalog& catalog_;
+  bool declares_;
   std::uint64_t digest_ = 0;
 };
 
 }  // namespace
 
-engine::Application script_application() {
+engine::Application script_application(std::uint64_t variant) {
   engine::Application application;
-  application.catalog.add({"narrow", {{"id"}, {"value"}}, {"id"}});
-  application.catalog.add(
-      {"wide",
-       {{"name", Type::string}, {"id"}, {"value"}, {"text", Type::string, true}},
-       {"name", "id"}});
-  application.modules.push_back(engine::native<Script>({"script", {{"steps", Type::int64}}, true}));
+  std::array<engine::TableDefinition, 2> tables{
+      {{"narrow", {{"id"}, {"value"}}, {"id"}},
+       {"wide",
+        {{"name", Type::string}, {"id"}, {"value"}, {"text", Type::string, true}},
+        {"name", "id"}}}};
+  const auto draw = [&](std::uint64_t count) {
+    return std::exchange(variant, variant / count) % count;
+  };
+  for (engine::TableDefinition& table : tables) {
+    if (draw(2) == 1) table.columns.push_back({"number", Type::int64, false, draw(3)});
+    if (draw(2) == 1)
+      table.columns.push_back({"label", Type::string, false, "a rather long default"});
+    if (draw(2) == 1)
+      table.columns.push_back({"any", draw(2) == 1 ? Type::bytes : Type::boolean, true});
+    if (draw(8) != 7) application.catalog.add(table);
+  }
+  application.modules.emplace_back([](const engine::Catalog& catalog) {
+    std::vector<engine::ProcedureDefinition> both;
+    for (const bool declares : {true, false}) {
+      both.push_back({{declares ? "script" : "script_by_trial", {{"steps", Type::int64}}, true},
+                      std::make_unique<Script>(catalog, declares),
+                      declares});
+    }
+    return both;
+  });
   return application;
 }
 

@@ -3,6 +3,7 @@
 // writes, so one wrong read shows in every outcome that follows from it.
 #pragma once
 
+#include <array>
 #include <random>
 
 #include "engine/procedure/procedure.h"
@@ -13,7 +14,9 @@ namespace bohm::test {
 // One has narrow keys and short rows, the other wide keys and rows of all sizes.
 inline constexpr std::array<std::string_view, 2> script_tables{"narrow", "wide"};
 
-[[nodiscard]] engine::Application script_application();
+// Its procedures are `script`, and `script_by_trial`, which declares no keys. Each variant has some
+// more columns, and may lack a table.
+[[nodiscard]] engine::Application script_application(std::uint64_t variant = 0);
 
 // A call on keys from 0 to `keys` - 1 of each table.
 [[nodiscard]] Call draw_script(std::mt19937_64& random, std::int64_t keys);

@@ -8,8 +8,10 @@ using engine::Code;
 using engine::Status;
 using engine::Value;
 
-Result SerialModel::run(const Call& call) {
-  engine::Procedure& procedure = *procedures_[procedures_.find(call.procedure)].procedure;
+Result SerialModel::run(const Call& call, std::uint64_t ts) {
+  const engine::ProcedureDefinition& definition = procedures_[procedures_.find(call.procedure)];
+  engine::Procedure& procedure = *definition.procedure;
+  declares_keys_ = definition.declares_keys;
   const std::vector<Value> args = call.args();
   declared_.clear();
   before_.clear();
@@ -19,7 +21,8 @@ Result SerialModel::run(const Call& call) {
   Result result{Status::committed};
   try {
     procedure.keys(*this, args);
-    result.ts = ++ts_;
+    result.ts = ts;
+    ts_ = static_cast<std::int64_t>(ts);
     random_ = {seed_, result.ts};
     procedure.run(*this, args);
     result.packed_value = result_.size() == 0 ? pack(Value()) : std::string(result_.view());
@@ -30,6 +33,24 @@ Result SerialModel::run(const Call& call) {
   if (rejection_) result = {Status::rejected, Code::rejected, result.ts, pack(Value(*rejection_))};
   if (!result.committed()) undo();
   return result;
+}
+
+void SerialModel::change(const engine::Application& application) {
+  const engine::ProcedureSet old = std::exchange(procedures_, engine::ProcedureSet(application));
+  for (const auto& [key, rest] : std::exchange(rows_, {})) {
+    const Table& from = old.catalog().table(key.first);
+    const auto to = catalog().find(from.name());
+    if (!to) continue;
+    std::vector<Value> row;
+    for (const engine::Column& column : to->columns()) {
+      const engine::Column* const same = from.find_column(column.name());
+      const bool kept = same != nullptr && same->type() == column.type();
+      row.push_back(kept ? engine::Row(key.second.data(), rest.data())[*same] : Value());
+    }
+    engine::ByteBuffer encoded;
+    to->encode_rest_of(row, encoded);
+    rows_[{to->id(), key.second}] = encoded.view();
+  }
 }
 
 Rows SerialModel::rows(std::string_view name) const {
@@ -81,7 +102,7 @@ SerialModel::Key SerialModel::encode(const Table& table, Values parts) {
 }
 
 void SerialModel::prepare_write(const Table& table, const Key& key) {
-  if (!declared_.contains(key)) {
+  if (declares_keys_ && !declared_.contains(key)) {
     throw engine::CallError(Code::undeclared_write,
                             table.describe_key(key.second.data()) +
                                 " is written, but `keys` did not declare that write");

@@ -17,8 +17,12 @@ class SerialModel final : private engine::Keys, private engine::Transaction {
       : procedures_(application), seed_(seed) {}
 
   // The arguments must fit, and the procedure must not be built in.
-  Result run(const Call& call);
+  Result run(const Call& call, std::uint64_t ts);
 
+  // Rewrites every row. Columns are the same if their names and types are.
+  void change(const engine::Application& application);
+
+  [[nodiscard]] const engine::Catalog& catalog() const { return procedures_.catalog(); }
   [[nodiscard]] Rows rows(std::string_view name) const;
 
  private:
@@ -52,6 +56,7 @@ class SerialModel final : private engine::Keys, private engine::Transaction {
   std::map<Key, std::string> rows_;
 
   // Of the current call.
+  bool declares_keys_ = true;
   std::set<Key> declared_;
   std::map<Key, std::optional<std::string>> before_;
   std::optional<std::string> rejection_;

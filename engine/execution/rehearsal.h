@@ -1,0 +1,52 @@
+// Runs calls one after another on the latest state, with no effect on the store, to learn exactly
+// which keys each will write if they are sequenced next. The pipeline must be drained meanwhile.
+#pragma once
+
+#include "engine/execution/draft.h"
+#include "engine/execution/run.h"
+#include "engine/execution/write_tally.h"
+#include "engine/store/access.h"
+#include "engine/store/store.h"
+
+namespace bohm::engine {
+
+class Rehearsal final : private Run {
+ public:
+  // For the batch that starts at `first_ts`.
+  Rehearsal(Store& store, Timestamp first_ts, std::int64_t time_us, std::uint64_t seed)
+      : store_(store), next_{first_ts, time_us, seed} {}
+
+  // Runs the batch's next call, and returns its keys as a guess, which lasts until the next. A call
+  // that has `declared` keys is held to those.
+  [[nodiscard]] std::string_view run(Procedure& procedure, Values args,
+                                     std::optional<std::span<const Access>> declared);
+
+  [[nodiscard]] std::size_t held_bytes() const { return committed_.kept_bytes(); }
+
+ private:
+  Row get(const Table& table, Values parts) override;
+  void put(const Table& table, Values row) override;
+  MutableRow update(const Table& table, Values parts) override;
+  void erase(const Table& table, Values parts) override;
+
+  // The row from before this call.
+  [[nodiscard]] std::optional<std::string_view> earlier(const Table& table, const Key& key);
+  void allow_write(const Table& table, const Key& key);
+
+  Store& store_;
+  Moment next_;
+  Draft committed_;
+  KeyEncoder encoder_;
+  ByteBuffer scratch_;
+
+  // Of the current call.
+  Draft own_;
+  Draft touched_;  // Every key that it has tried to write.
+  WriteTally tally_;
+  std::optional<std::span<const Access>> declared_;
+  KeyFinder finder_;
+  ByteBuffer result_;
+  ByteBuffer guess_;
+};
+
+}  // namespace bohm::engine

@@ -1,0 +1,41 @@
+// Says when to stop letting data in. It is asked before a call is sequenced, since running out
+// inside a transaction would give an outcome that the batches do not determine.
+//
+// Writer:  the sequencer, after each batch.
+// Readers: any thread. Relaxed, since the reserve allows for a stale answer.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+
+namespace bohm::engine {
+
+class MemoryLimit {
+ public:
+  explicit MemoryLimit(std::size_t bytes) : limit_bytes_(bytes) {}
+
+  // The rest is for calls that are already on their way, and for buffers.
+  [[nodiscard]] std::size_t data_bytes() const { return limit_bytes_ - limit_bytes_ / 8; }
+
+  void observe(std::size_t bytes) {
+    const std::size_t slack =
+        is_reached() ? limit_bytes_ / 128 : 0;  // So that it does not flicker.
+    used_bytes_.store(bytes, std::memory_order_relaxed);
+    if (const bool reached = bytes + slack >= data_bytes(); reached != is_reached()) {
+      reached_.store(reached, std::memory_order_relaxed);
+    }
+  }
+
+  [[nodiscard]] bool is_reached() const { return reached_.load(std::memory_order_relaxed); }
+  [[nodiscard]] std::size_t used_bytes() const {
+    return used_bytes_.load(std::memory_order_relaxed);
+  }
+  [[nodiscard]] std::size_t limit_bytes() const { return limit_bytes_; }
+
+ private:
+  std::size_t limit_bytes_;
+  std::atomic<bool> reached_ = false;
+  std::atomic<std::size_t> used_bytes_ = 0;
+};
+
+}  // namespace bohm::engine

@@ -1,0 +1,34 @@
+// The keys that a call was seen to write, packed as schema/batch.capnp describes.
+#pragma once
+
+#include "engine/catalog/catalog.h"
+#include "engine/store/key.h"
+
+namespace bohm::engine {
+
+// Where a call's declared keys come from.
+enum class KeySource : std::uint8_t {
+  procedure,  // Its `keys`.
+  guess,      // An earlier run, if any. To write another key is a miss.
+  rehearsal,  // A run on the very state that it will see.
+};
+
+inline void add_to_guess(ByteBuffer& guess, const Key& key) {
+  const std::string_view record = key.bytes();
+  char* const at = guess.extend(4 + record.size());
+  store(at, key.table);
+  store(at + 2, static_cast<std::uint16_t>(record.size()));
+  copy_bytes(at + 4, record);
+}
+
+// Calls visit(table, key_record) for each key.
+template <class Visit>
+void for_each_guessed(std::string_view guess, const Catalog& catalog, Visit visit) {
+  while (!guess.empty()) {
+    const std::size_t size = load<std::uint16_t>(guess.data() + 2);
+    visit(catalog.table(load<TableId>(guess.data())), guess.substr(4, size));
+    guess.remove_prefix(4 + size);
+  }
+}
+
+}  // namespace bohm::engine
