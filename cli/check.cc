@@ -28,11 +28,10 @@ std::string describe_history(std::chrono::microseconds history) {
   if (history == config::Topology::forever) return "forever";
   if (history == 0s) return "0s";
   using Unit = std::pair<const char*, std::chrono::microseconds>;
-  for (const auto& [suffix, unit] :
-       {Unit{"d", 24h}, {"h", 1h}, {"m", 1min}, {"s", 1s}, {"ms", 1ms}}) {
+  for (const auto& [suffix, unit] : {Unit{"d", 24h}, {"h", 1h}, {"m", 1min}, {"s", 1s}}) {
     if (history % unit == 0s) return fmt::format("{}{}", history / unit, suffix);
   }
-  return fmt::format("{}us", history.count());
+  return fmt::format("{}ms", history / 1ms);
 }
 
 // Nothing for `any`.

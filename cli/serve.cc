@@ -45,7 +45,7 @@ void raise_open_files_limit() {
 
 int serve(const std::string& topology_file) {
   const config::Topology topology = config::read_topology(topology_file);
-  const engine::Application application = config::read_application(topology.application);
+  engine::Application application = config::read_application(topology.application);
 
   log_to_standard_error();
   const sigset_t stop_signals = block_stop_signals();
@@ -58,6 +58,7 @@ int serve(const std::string& topology_file) {
     if (application.catalog.tables().empty()) {
       spdlog::warn("there are no tables: the topology's 'application' names a file that has them");
     }
+    application = {};  // The server has its own. This one would keep replaced plugins loaded.
     std::puts(fmt::format("ready {}", server.address().to_string()).c_str());
     std::fflush(stdout);
 

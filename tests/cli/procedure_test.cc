@@ -43,7 +43,7 @@ TEST_CASE_FIXTURE(Tickets, "a mistake fails its call with file and line, and has
       {"endless_loop", "budget_exceeded", "steps"},
       {"caught_loop", "budget_exceeded", "steps"},
       {"recursion", "budget_exceeded", "deep"},
-      {"allocation", "budget_exceeded", "MiB"},
+      {"allocation", "budget_exceeded", "memory"},
       {"late_error", "procedure_error", "after one write"},
       {"misspelt", "procedure_error", "did you mean 'balance'?"},
       {"fraction", "procedure_error", "'balance'"},
