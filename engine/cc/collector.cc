@@ -67,7 +67,10 @@ void Collector::remove_if_gone(const Key& key) {
   HashIndex& index = store_.index(key);
   Version* const head = index.find(key).head;
   if (head == nullptr || head->ts() > collected_ || head->state() != Version::State::absent) return;
-  if (horizon_.pinned_before(head->ts()) && head->previous() != nullptr) return;  // See release().
+  if (horizon_.pinned_before(head->ts()) && head->previous() != nullptr) {
+    writer_.garbage[number(key.shard())].holds_deleted_key = true;
+    return;
+  }
   index.remove(key, writer_);
   retire(key, head);
 }
@@ -120,23 +123,27 @@ void Collector::release_held(Garbage& garbage, std::size_t& budget) {
   for (; garbage.unchecked != 0 && budget != 0; --garbage.unchecked, --budget) {
     Held held = std::move(garbage.held.front());
     garbage.held.pop_front();
-    if (horizon_.pinned_within(held.access.before->ts(), held.ts)) {
+    if (horizon_.pinned_before(held.ts) &&
+        horizon_.pinned_within(held.access.before->ts(), held.ts)) {
       garbage.held.push_back(std::move(held));
     } else {
       release(held);
+      if (garbage.holds_deleted_key) remove_if_gone(held.access.key);
     }
   }
+  if (garbage.held.empty()) garbage.holds_deleted_key = false;
 }
 
 void Collector::release(const Held& held) {
-  if (horizon_.pinned_before(held.ts)) {  // An older snapshot still walks past it.
-    Version* later = store_.index(held.access.key).find(held.access.key).head;
-    while (later != nullptr && later->previous() != held.access.before) later = later->previous();
-    BOHM_CHECK(later != nullptr);
-    later->set_previous(held.access.before->previous());
-  }
-  retire(held.access.key, held.access.before);
-  remove_if_gone(held.access.key);  // It may have been all that kept a deleted key.
+  const auto& [key, version, _] = held.access;
+  if (!horizon_.pinned_before(held.ts)) return pool_.give(key.table, version);
+
+  // An older snapshot still walks past it.
+  Version* later = store_.index(key).find(key).head;
+  while (later != nullptr && later->previous() != version) later = later->previous();
+  BOHM_CHECK(later != nullptr);
+  later->set_previous(version->previous());
+  retire(key, version);
 }
 
 void Collector::retire(const Key& key, Version* version) {

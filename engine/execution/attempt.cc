@@ -50,6 +50,7 @@ void Attempt::begin(Batch& batch, std::size_t position) {
 
 void Attempt::call_procedure(std::size_t position) {
   const Batch::Call called = batch_->call(position);
+  procedure_ = called.procedure;
   arguments_.clear();
   for (const Value argument : called.arguments) arguments_.push_back(argument);
   if (key_source_ != KeySource::procedure) arguments_.pop_back();  // The keys.
@@ -218,6 +219,7 @@ Row Attempt::get(const Table& table, Values key) {
 // Every earlier transaction has its placeholders by now, so the chain is complete up to this one.
 std::optional<std::string_view> Attempt::find_undeclared(const Table& table,
                                                          const char*& key_record) {
+  if (key_source_ == KeySource::guess) trial_prefetcher_.learn(procedure_, arguments_, searched_);
   const HashIndex::Entry entry = store_.index(searched_).find(searched_);
   const Version* const version = visible_at(entry.head, now());
   key_record = entry.key_record;

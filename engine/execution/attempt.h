@@ -14,6 +14,7 @@
 #include "engine/execution/draft.h"
 #include "engine/execution/prefetcher.h"
 #include "engine/execution/run.h"
+#include "engine/execution/trial_prefetcher.h"
 #include "engine/execution/write_tally.h"
 #include "engine/procedure/procedure_set.h"
 #include "engine/sequencer/batch.h"
@@ -31,9 +32,12 @@ class Attempt final : private Run {
   }
 
   void use(const Application& application) {
-    if (!procedures_ || procedures_->generation() != application.generation)
-      procedures_.emplace(application);
+    if (procedures_ && procedures_->generation() == application.generation) return;
+    procedures_.emplace(application);
+    trial_prefetcher_.forget();
   }
+
+  [[nodiscard]] TrialPrefetcher& trial_prefetcher() { return trial_prefetcher_; }
 
   // Runs a task that this worker has claimed, fills its placeholders and records its outcome.
   // If it needs a version that is not filled yet, it has no effect and returns that version.
@@ -70,6 +74,7 @@ class Attempt final : private Run {
   std::size_t worker_;
   HeapCache& heap_;
   Prefetcher& prefetcher_;
+  TrialPrefetcher trial_prefetcher_{store_};
   KeyEncoder encoder_;
   KeyFinder finder_;
   ByteBuffer encoded_row_;
@@ -79,6 +84,7 @@ class Attempt final : private Run {
   Batch* batch_ = nullptr;
   Batch::Output* output_ = nullptr;
   std::size_t output_begin_ = 0;
+  ProcedureId procedure_{};
   KeySource key_source_{};
   std::span<Access> accesses_;
   std::vector<Version::State> written_;  // For each access: `unfilled` until it is written.

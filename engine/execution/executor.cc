@@ -66,7 +66,10 @@ void Executor::run_share(Batch& batch, Batch::Share share) {
   prefetcher_.start(batch.accesses().subspan(first, tasks[share.end - 1].accesses_end - first),
                     has_bodies && prefetching);
   for (std::size_t position = share.begin; position < share.end; ++position) {
-    if (prefetching) prefetcher_.approach(batch.accesses(tasks[position]));
+    if (prefetching) {
+      prefetcher_.approach(batch.accesses(tasks[position]));
+      attempt_.trial_prefetcher().approach(batch, position, share.end);
+    }
     if (alone) {
       run_alone(batch, position);
     } else if (!evaluate(batch, position)) {

@@ -41,7 +41,8 @@ void Batch::seal(const Header& header, Layout layout, Tuning tuning) {
   share_tasks_ = tasks_.size();
   if (layout.execution > 1) {
     const std::size_t by_workers = tasks_.size() / (layout.execution * shares_per_worker);
-    const std::size_t by_keys = share_keys * tasks_.size() / (accesses_.size() + 1);
+    const std::size_t by_keys =
+        share_keys * tasks_.size() / (std::max(accesses_.size(), tasks_.size()) + 1);
     share_tasks_ = std::min(by_workers, by_keys);
   }
   share_tasks_ = std::max(share_tasks_, least_share_tasks);

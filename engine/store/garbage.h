@@ -50,6 +50,7 @@ struct Garbage {
   std::deque<Held> past;        // For the sake of history, oldest first.
   std::deque<Held> held;        // For a snapshot's. Their `after` may be gone.
   std::size_t past_bytes = 0;
+  bool holds_deleted_key = false;  // Some key stays in its index only for a version in `held`.
   std::deque<Dropped> dropped;
 
   // How many at the front of `held` have not been looked at since a snapshot ended.

@@ -3,11 +3,13 @@
 namespace bohm::engine {
 
 Row TableReader::next() {
+  constexpr std::size_t lookahead = 16;
   while (handed_out_ == found_.size()) {
     if (shards_read_ == shard_count) return {};
     if (shards_read_ == 0) pin_.await();
     read_shard(static_cast<ShardId>(shards_read_++));
   }
+  if (handed_out_ + lookahead < found_.size()) prefetch(found_[handed_out_ + lookahead].version);
   const Found& row = found_[handed_out_++];
   const char* rest = row.version->row().data();
   if (row.version->layout() != table_.layout()) {
