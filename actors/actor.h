@@ -17,7 +17,8 @@ struct Shared {
   Shared(const config::Topology& topology, const engine::Application& application)
       : monitor(topology.stages),
         store(std::make_shared<const engine::Application>(application)),
-        limits(topology.max_batch_transactions, topology.memory_limit_bytes) {
+        limits(topology.max_batch_transactions, topology.memory_limit_bytes,
+               topology.history.count() != 0) {
     store.heap().set_soft_limit(limits.memory().data_bytes());
   }
 

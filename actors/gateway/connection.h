@@ -87,6 +87,7 @@ struct Connection {
 
   bool queued = false;            // For a turn.
   std::size_t counted_bytes = 0;  // Its buffers' part in the gateway's total.
+  std::size_t silent_checks = 0;  // In a row, that found it hung up and waiting for a read.
   Clock::time_point last_progress = Clock::now();
 };
 

@@ -18,6 +18,7 @@ using State = Connection::State;
 
 constexpr std::size_t steps_in_a_turn = 64;
 constexpr auto turn_time = 2ms;
+constexpr std::size_t checks_before_probe = 2;
 constexpr std::size_t accepts_in_a_round = 64;
 constexpr std::size_t sends_in_a_round = 20;
 
@@ -289,8 +290,21 @@ void Gateway::check_deadlines() {
   std::vector<ConnectionPtr> overdue;
   for (const auto& [_, connection] : connections_) {
     if (is_overdue(*connection, now)) overdue.push_back(connection);
+    probe_reader(connection);
   }
   for (const ConnectionPtr& connection : overdue) close(*connection);
+}
+
+// A client that has gone looks like one that has only finished sending, until it is sent something.
+void Gateway::probe_reader(const ConnectionPtr& connection) {
+  const bool reading =
+      connection->awaits_actor && connection->request && connection->request->reads_next;
+  if (!reading || !connection->stream.hung_up()) {
+    connection->silent_checks = 0;
+  } else if (++connection->silent_checks % checks_before_probe == 0 && !stopping_since_) {
+    append_outcomes(connection->stream.outbox(), {}, 0, true);
+    answered_.push_back(connection);
+  }
 }
 
 bool Gateway::is_overdue(Connection& connection, Clock::time_point now) {
@@ -337,6 +351,7 @@ void Gateway::shed_memory() {
 
 // The caller must hold a pointer of its own to the connection.
 void Gateway::close(Connection& connection) {
+  if (connection.awaits_actor) reads_.cancel(connection);
   connection.request.reset();
   connection.dump.reset();
   connection.stream.close();

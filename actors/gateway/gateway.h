@@ -50,6 +50,7 @@ class Gateway {
   void flush(Connection& connection);
   void check_deadlines();
   [[nodiscard]] bool is_overdue(Connection& connection, Clock::time_point now);
+  void probe_reader(const ConnectionPtr& connection);
   void shed_memory();
   void close(Connection& connection);
 

@@ -63,6 +63,7 @@ struct ReadJob {
 
   std::optional<engine::Timestamp> at;
   std::vector<Call> calls;
+  const Connection* connection = nullptr;
   std::function<void()> done;
   engine::SnapshotRunner* runner = nullptr;
 
@@ -77,11 +78,12 @@ void Reads::serve(const ConnectionPtr& connection, const engine::ProcedureSet& p
   std::shared_ptr<ReadJob> job = std::move(request.unfinished_reads);
   if (!job) {
     job = std::make_shared<ReadJob>();
+    job->connection = connection.get();
     job->at = request.at();
     take_calls(*job, request, procedures);
   }
   job->done = errands_.await(connection, [this, job](Connection& asker) {
-    free_runners_.push_back(job->runner);
+    if (std::erase(running_, job.get()) != 0) free_runners_.push_back(job->runner);
     start_waiting();
     if (!asker.stream.open()) return;
     asker.request->skip_calls(job->outcomes.size());
@@ -126,7 +128,8 @@ void Reads::start_waiting() {
     ReadJob& job = *waiting_.front();
     job.runner = free_runners_.back();
     free_runners_.pop_back();
-    if (stopped_) job.runner->stop();
+    job.runner->set_stopped(stopped_);
+    running_.push_back(&job);
     pipeline_.run_beside([&job] { job.run(); }, std::exchange(job.done, nullptr));
   }
 }
@@ -136,9 +139,19 @@ void Reads::resume() {
   start_waiting();
 }
 
+void Reads::cancel(const Connection& connection) {
+  for (const ReadJob* const job : running_) {
+    if (job->connection == &connection) job->runner->set_stopped(true);
+  }
+  const auto job = std::ranges::find(waiting_, &connection, &ReadJob::connection);
+  if (job == waiting_.end()) return;
+  std::exchange((*job)->done, nullptr)();
+  waiting_.erase(job);
+}
+
 void Reads::stop() {
   stopped_ = true;
-  for (const auto& runner : runners_) runner->stop();
+  for (const auto& runner : runners_) runner->set_stopped(true);
 }
 
 }  // namespace bohm::actors

@@ -26,7 +26,8 @@ class Reads {
   void hold() { held_ = true; }
   void resume();
 
-  // Ends those that are running.
+  // Ends those of a connection that is closed, or those of all.
+  void cancel(const Connection& connection);
   void stop();
 
  private:
@@ -40,6 +41,7 @@ class Reads {
   std::deque<std::shared_ptr<ReadJob>> waiting_;
   std::vector<std::unique_ptr<engine::SnapshotRunner>> runners_;
   std::vector<engine::SnapshotRunner*> free_runners_;
+  std::vector<ReadJob*> running_;
   bool held_ = false;
   bool stopped_ = false;
 };

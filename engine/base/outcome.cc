@@ -41,7 +41,7 @@ Problem current_failure() {
     const Code code = error.code();
     const bool kept = code == Code::undeclared_write || code == Code::budget_exceeded ||
                       code == Code::too_large || code == Code::timed_out ||
-                      code == Code::shutting_down;
+                      code == Code::shutting_down || code == Code::no_such_state;
     return {kept ? code : Code::procedure_error, clip(error.what(), max_reason_bytes)};
   } catch (const std::exception& error) {
     return {Code::procedure_error, clip(error.what(), max_reason_bytes)};

@@ -48,7 +48,8 @@ Outcome SnapshotRunner::run(std::string_view name, Values args, Origin origin) {
        {snapshot_, Environment::system_time_us(), ++seed_}, value_);
   draft_.clear();
   if (status() != Status::committed) {
-    if (problem().code == Code::shutting_down) return end(Status::refused, {}, problem());
+    if (problem().code == Code::shutting_down || problem().code == Code::no_such_state)
+      return end(Status::refused, {}, problem());
     return end(status(), snapshot_, problem());
   }
   const Value result = value_.size() == 0 ? Value() : *PackedValues(value_.view()).begin();
@@ -76,6 +77,7 @@ void SnapshotRunner::check_limits() {
 Row SnapshotRunner::get(const Table& table, Values parts) {
   if (reads_ % reads_between_checks == 0) check_limits();
   ++reads_;
+  pin_->check_readable(table);
   const Key key = encoder_.from_parts(table, parts);
 
   // What is found outlasts the guard: the pin keeps the version, and the version a wide key.

@@ -12,7 +12,8 @@
 
 namespace bohm::engine {
 
-// For one thread at a time, but for stop(). It keeps its procedures from one snapshot to the next.
+// For one thread at a time, but for set_stopped(). It keeps its procedures from one snapshot to the
+// next.
 class SnapshotRunner final : private Run {
  public:
   SnapshotRunner(Store& store, std::chrono::milliseconds time_limit)
@@ -25,8 +26,8 @@ class SnapshotRunner final : private Run {
   // The outcome's value lasts until the next call.
   [[nodiscard]] Outcome run(std::string_view name, Values args, Origin origin);
 
-  // Ends this call and all later ones at their next read.
-  void stop() { stopped_ = true; }
+  // While it is set, a call ends at its next read.
+  void set_stopped(bool stopped) { stopped_ = stopped; }
 
  private:
   using Clock = std::chrono::steady_clock;

@@ -29,6 +29,7 @@ Admission::Admission(std::shared_ptr<const Application> application, const Batch
       open_(pool_.take()) {}
 
 void Admission::add(ProcedureId procedure, Values args, Origin origin) {
+  if (empty()) max_keys_ = limits_.keys();
   added_ = false;
   first_key_ = open_->accesses.size();
   try {
@@ -53,8 +54,10 @@ void Admission::add(ProcedureId procedure, Values args, Origin origin) {
   if (limits_.memory().is_reached() && may_add_data(procedure, guessed)) {
     const std::string reason = fmt::format(
         "the data is near the memory limit of {} bytes, so calls that may add to it are refused; "
-        "delete rows to make room",
-        limits_.memory().limit_bytes());
+        "{}",
+        limits_.memory().limit_bytes(),
+        limits_.memory().keeps_history() ? "deleted rows make room only as their history expires"
+                                         : "delete rows to make room");
     return take_back(Status::refused, {Code::memory_limit, reason});
   }
   close_call(procedure, guessed ? KeySource::guess : KeySource::procedure, {});
@@ -63,8 +66,8 @@ void Admission::add(ProcedureId procedure, Values args, Origin origin) {
 
 bool Admission::may_add_data(ProcedureId procedure, bool guessed) const {
   const auto is_written = [](const Access& access) { return access.key.is_written(); };
-  return guessed || (procedure != delete_procedure &&
-                     std::ranges::any_of(open_->accesses.items().subspan(first_key_), is_written));
+  if (procedure == delete_procedure) return !limits_.memory().allows_deletes();
+  return guessed || std::ranges::any_of(open_->accesses.items().subspan(first_key_), is_written);
 }
 
 void Admission::add_again(const Submission::Call& call, std::string_view packed_args,
@@ -173,7 +176,6 @@ std::shared_ptr<Submission> Admission::take(std::function<void(Answers)> on_answ
   open_->needs_rehearsal = open_->needs_rehearsal && open_->has_guesses;
   open_->application = application_;
   open_->on_answers = std::move(on_answers);
-  max_keys_ = limits_.keys();
   return std::exchange(open_, pool_.take());
 }
 

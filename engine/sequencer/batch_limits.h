@@ -16,8 +16,8 @@ namespace bohm::engine {
 // Readers: every Admission. Relaxed, since a stale figure only moves a batch boundary.
 class BatchLimits {
  public:
-  BatchLimits(std::size_t max_transactions, std::size_t memory_bytes)
-      : max_transactions_(max_transactions), memory_(memory_bytes) {}
+  BatchLimits(std::size_t max_transactions, std::size_t memory_bytes, bool keeps_history)
+      : max_transactions_(max_transactions), memory_(memory_bytes, keeps_history) {}
 
   [[nodiscard]] MemoryLimit& memory() { return memory_; }
   [[nodiscard]] const MemoryLimit& memory() const { return memory_; }
@@ -26,17 +26,18 @@ class BatchLimits {
   [[nodiscard]] std::size_t keys() const { return keys_.load(std::memory_order_relaxed); }
   static constexpr std::size_t argument_bytes = 512U << 10U;
 
-  // A batch with `keys` has written `row_bytes` of long rows.
+  // A batch with `keys` has written `row_bytes`. The limit falls at once, and rises by doubling.
   void observe(std::size_t keys, std::size_t row_bytes) {
-    if (keys < least_keys) return;
+    if (keys == 0) return;
     const std::size_t fitting =
         std::min(max_row_bytes, memory_.limit_bytes() / 64) / (1 + row_bytes / keys);
-    keys_.store(std::clamp(fitting, least_keys, most_keys), std::memory_order_relaxed);
+    keys_.store(std::clamp(std::min(fitting, 2 * this->keys()), least_keys, most_keys),
+                std::memory_order_relaxed);
   }
 
  private:
   static constexpr std::size_t max_row_bytes = 8U << 20U;
-  static constexpr std::size_t least_keys = 64;
+  static constexpr std::size_t least_keys = 4;
   static constexpr std::size_t most_keys = 20000;
 
   std::size_t max_transactions_;

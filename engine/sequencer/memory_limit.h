@@ -12,7 +12,8 @@ namespace bohm::engine {
 
 class MemoryLimit {
  public:
-  explicit MemoryLimit(std::size_t bytes) : limit_bytes_(bytes) {}
+  MemoryLimit(std::size_t bytes, bool keeps_history)
+      : limit_bytes_(bytes), keeps_history_(keeps_history) {}
 
   // The rest is for calls that are already on their way, and for buffers.
   [[nodiscard]] std::size_t data_bytes() const { return limit_bytes_ - limit_bytes_ / 8; }
@@ -27,6 +28,13 @@ class MemoryLimit {
   }
 
   [[nodiscard]] bool is_reached() const { return reached_.load(std::memory_order_relaxed); }
+  [[nodiscard]] bool keeps_history() const { return keeps_history_; }
+
+  // With history a delete takes memory too, for a while. It may use up the reserve.
+  [[nodiscard]] bool allows_deletes() const {
+    return !keeps_history_ || used_bytes() < limit_bytes_;
+  }
+
   [[nodiscard]] std::size_t used_bytes() const {
     return used_bytes_.load(std::memory_order_relaxed);
   }
@@ -34,6 +42,7 @@ class MemoryLimit {
 
  private:
   std::size_t limit_bytes_;
+  bool keeps_history_;
   std::atomic<bool> reached_ = false;
   std::atomic<std::size_t> used_bytes_ = 0;
 };

@@ -78,30 +78,51 @@ std::span<char> Heap::carve(std::size_t block_bytes, std::size_t count) {
       listed_bytes_ - unjoinable_bytes_ > soft_limit_bytes_ / 16) {
     join_free_blocks();
   }
-  while (!joined_.empty() && joined_.back().size() < refill_bytes) joined_.pop_back();
-  if (joined_.empty() || joined_.back().size() < block_bytes * count) {
-    return {blocks_.allocate(count * block_bytes), count * block_bytes};
+  const std::size_t bytes = count * block_bytes;
+  const auto run = std::ranges::find_if(joined_, [&](auto each) { return each.size() >= bytes; });
+  if (run == joined_.end()) return {blocks_.allocate(bytes), bytes};
+
+  const std::span<char> carved = run->first(bytes);
+  *run = run->subspan(bytes);
+  if (run->size() < refill_bytes) {
+    list_as_blocks(*run);
+    *run = joined_.back();
+    joined_.pop_back();
   }
-  const std::span<char> carved = joined_.back().first(count * block_bytes);
-  joined_.back() = joined_.back().subspan(carved.size());
   return carved;
 }
 
+void Heap::list_as_blocks(std::span<char> run) {
+  listed_bytes_ += run.size();
+  while (!run.empty()) {
+    std::size_t size = number(size_class(run.size()));
+    if (class_bytes(static_cast<SizeClass>(size)) > run.size()) --size;
+    free_blocks_.at(size).push_back(run.data());
+    run = run.subspan(class_bytes(static_cast<SizeClass>(size)));
+  }
+}
+
 void Heap::join_free_blocks() {
+  std::vector<std::span<char>> all;
   for (std::size_t size = 1; size < size_classes; ++size) {
-    const std::size_t bytes = class_bytes(static_cast<SizeClass>(size));
-    std::vector<char*> all = std::exchange(free_blocks_.at(size), {});
-    std::ranges::sort(all);
-    for (auto first = all.begin(), end = first; first != all.end(); first = end) {
-      while (++end != all.end() && *end == end[-1] + bytes) {
-      }
-      const std::span run(*first, end[-1] + bytes);
-      if (run.size() >= 4 * refill_bytes) {
-        joined_.push_back(run);
-        listed_bytes_ -= (end - first) * bytes;
-      } else {
-        free_blocks_.at(size).insert(free_blocks_.at(size).end(), first, end);
-      }
+    for (char* const block : std::exchange(free_blocks_.at(size), {})) {
+      all.emplace_back(block, class_bytes(static_cast<SizeClass>(size)));
+    }
+  }
+  std::ranges::sort(all, {}, [](std::span<char> block) { return block.data(); });
+
+  for (std::size_t first = 0, end = 0; first < all.size(); first = end) {
+    std::span<char> run = all[first].first(0);
+    for (; end < all.size() && all[end].data() == run.data() + run.size(); ++end) {
+      run = {run.data(), run.size() + all[end].size()};
+    }
+    if (run.size() >= 4 * refill_bytes) {
+      joined_.push_back(run);
+      listed_bytes_ -= run.size();
+      continue;
+    }
+    for (const std::span<char> block : std::span(all).subspan(first, end - first)) {
+      free_blocks_.at(number(size_class(block.size()))).push_back(block.data());
     }
   }
   unjoinable_bytes_ = listed_bytes_;

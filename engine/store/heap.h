@@ -73,6 +73,7 @@ class Heap {
  private:
   [[nodiscard]] std::span<char> carve(std::size_t block_bytes, std::size_t count);
   void join_free_blocks();
+  void list_as_blocks(std::span<char> run);
 
   std::mutex mutex_;
   Arena blocks_;

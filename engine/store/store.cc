@@ -19,6 +19,16 @@ void Store::change_tables(const Catalog& from, const Catalog& to, Timestamp ts) 
     room_bytes_.at(table_count_) = static_cast<std::uint8_t>(class_bytes(size) - sizeof(Version));
     std::uninitialized_default_construct_n(indexes_ + table_count_ * shard_count, shard_count);
   }
+  for (const auto& table : to.tables()) {
+    const auto old = from.find(table->name());
+    const auto is_replaced = [&](const Column& column) {
+      const Column* const before = old->find_column(column.name());
+      return before != nullptr && !column.can_hold(*before);
+    };
+    if (!old || old->id() != table->id() || std::ranges::any_of(table->columns(), is_replaced)) {
+      watermark_.start_table(table->id(), ts);
+    }
+  }
   for (const auto& table : from.tables()) {
     if (to.has(table->id())) continue;
     for (Garbage& each : garbage_) each.dropped.push_back({table->id(), !table->narrow_key(), ts});

@@ -18,7 +18,9 @@ class TableReader {
   TableReader(Store& store, std::string_view table, std::optional<Timestamp> at)
       : store_(store),
         pin_(store.watermark(), at),
-        table_(pin_.application().catalog.table(table)) {}
+        table_(pin_.application().catalog.table(table)) {
+    pin_.check_readable(table_);
+  }
 
   [[nodiscard]] Timestamp ts() const { return pin_.ts(); }
   [[nodiscard]] const Application& application() const { return pin_.application(); }

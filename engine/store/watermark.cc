@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "engine/base/outcome.h"
+#include "engine/catalog/table.h"
 
 namespace bohm::engine {
 
@@ -18,6 +19,16 @@ Watermark::Pin::Pin(Watermark& watermark, std::optional<Timestamp> at) : waterma
   }
   place_ = watermark_.pins_.insert(at.value_or(watermark_.sequenced_));
   application_ = watermark_.application_;
+  if (at) table_starts_ = watermark_.table_starts_;
+}
+
+void Watermark::Pin::check_readable(const Table& table) const {
+  const std::size_t id = number(table.id());
+  if (id >= table_starts_.size() || ts() >= table_starts_[id]) return;
+  throw CallError(Code::no_such_state,
+                  fmt::format("table '{}' has been made or has lost data since {}: the oldest "
+                              "state of it that can be read is at {}",
+                              table.name(), number(ts()), number(table_starts_[id])));
 }
 
 void Watermark::Pin::await() const {
@@ -58,6 +69,12 @@ void Watermark::announce(Timestamp ts, const std::shared_ptr<const Application>&
   horizon.unreachable = guards_.empty() ? batch_ : *guards_.begin();
   horizon.pins.assign(pins_.begin(), pins_.end());
   horizon.snapshots_ended = snapshots_ended_;
+}
+
+void Watermark::start_table(TableId table, Timestamp ts) {
+  const std::lock_guard lock(mutex_);
+  table_starts_.resize(std::max<std::size_t>(table_starts_.size(), number(table) + 1));
+  table_starts_[number(table)] = ts;
 }
 
 std::shared_ptr<const Application> Watermark::application() const {

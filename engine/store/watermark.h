@@ -18,6 +18,7 @@
 namespace bohm::engine {
 
 struct Application;
+class Table;
 
 // What the CC workers may collect while they lay out one batch.
 struct Horizon {
@@ -56,6 +57,9 @@ class Watermark {
     // The latest when it was made, which can read every row that it sees.
     [[nodiscard]] const Application& application() const { return *application_; }
 
+    // Throws CallError if the table did not then hold what it would be read as.
+    void check_readable(const Table& table) const;
+
     // Waits until that transaction is executed. Nothing may be read before.
     void await() const;
 
@@ -63,6 +67,7 @@ class Watermark {
     Watermark& watermark_;
     std::multiset<Timestamp>::iterator place_;
     std::shared_ptr<const Application> application_;
+    std::vector<Timestamp> table_starts_;  // Only for a past state.
   };
 
   // Lets a thread outside the pipeline walk indexes and chains. Nothing that is retired meanwhile
@@ -90,6 +95,9 @@ class Watermark {
   void announce(Timestamp ts, const std::shared_ptr<const Application>& application,
                 Horizon& horizon);
 
+  // The table is new after `ts`, or some column of it has lost its values.
+  void start_table(TableId table, Timestamp ts);
+
   [[nodiscard]] std::shared_ptr<const Application> application() const;
   [[nodiscard]] Timestamp oldest() const;
   [[nodiscard]] Timestamp executed() const;
@@ -102,6 +110,7 @@ class Watermark {
   Timestamp ts_{};
   Timestamp sequenced_{};
   Timestamp oldest_{};
+  std::vector<Timestamp> table_starts_;
   std::shared_ptr<const Application> application_;
   std::multiset<Timestamp> pins_;
   std::multiset<BatchNumber> guards_;

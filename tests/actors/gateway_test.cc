@@ -353,6 +353,14 @@ TEST_CASE_FIXTURE(Served, "more long reads than there are readers all end, as do
   CHECK(peer.verdict() == "shutting_down");
 }
 
+TEST_CASE_FIXTURE(Served,
+                  "the long reads of clients that have gone are ended, running or waiting") {
+  start({.max_snapshots = 1, .stall_timeout = 200ms});
+  for (int count = 0; count < 10; ++count) Peer(*server).send(calls("peek", 1));
+  check_recovered();
+  CHECK(Peer(*server).ask(calls("peek", 0)) == "committed");
+}
+
 TEST_CASE_FIXTURE(Served, "a client that stalls is closed, and one that is only idle is not") {
   Peer idle(start({.stall_timeout = 200ms}));
   CHECK(idle.ask(calls("fill", 300)) == "committed");

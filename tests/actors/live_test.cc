@@ -128,7 +128,7 @@ TEST_CASE_FIXTURE(Items, "a read-only call cannot write, and ends at its time li
   CHECK(code_of("scribble", {}) == Code::procedure_error);
   CHECK(code_of("delete", {"items", 1}) == Code::not_read_only);
   CHECK(code_of("spin", {}) == Code::timed_out);
-  runner->stop();
+  runner->set_stopped(true);
   CHECK(code_of("spin", {}) == Code::shutting_down);
 }
 
@@ -161,6 +161,33 @@ TEST_CASE_FIXTURE(Items, "a past state is kept for the history's length, or for 
       CHECK(eventually([&] { return database.pipeline().versions() == 0; }));
       CHECK_THROWS_WITH(rows_at(3), doctest::Contains("the oldest that can be read is at 4"));
     }
+  }
+}
+
+TEST_CASE_FIXTURE(Items, "a past state is refused for a table that has since lost its values") {
+  config::Topology layout = topology(1, 1);
+  layout.history = config::Topology::forever;
+  Database database(layout, application);
+  database.run({put_item({"id", 1, "count", 42}), put_item({"id", 2, "count", 43})});
+  database.change(with_table({{"count", Type::string, false, "none"}}));
+  std::ignore = database.results();
+
+  CHECK_THROWS_WITH(std::ignore = database.pipeline().read_table("items", Timestamp{1}),
+                    doctest::Contains("the oldest state of it that can be read is at 2"));
+  const auto runner = database.pipeline().snapshot_runner(60s);
+  runner->open(Timestamp{1});
+  CHECK(runner->run("get", {"items", 1}, engine::Origin::typed).code == Code::no_such_state);
+}
+
+TEST_CASE_FIXTURE(Items, "under endless history, deletes too are refused at the memory limit") {
+  config::Topology layout = topology(1, 1);
+  layout.history = config::Topology::forever;
+  layout.memory_limit_bytes = 2U << 20U;
+  Database database(layout, application);
+  std::vector<Call> calls;
+  for (int id = 0; calls.empty() || database.run(calls).back().code != Code::memory_limit;) {
+    REQUIRE(database.pipeline().memory().used_bytes() < 2 * layout.memory_limit_bytes);
+    for (calls.clear(); calls.size() < 1000;) calls.emplace_back("delete", Values{"items", ++id});
   }
 }
 
