@@ -3,7 +3,7 @@ find_library(caf_core caf_core REQUIRED)
 
 # CAF's headers take longer to compile than the actors do, so those share one translation unit.
 set(caf_sources cc_actor.cc execution_actor.cc pipeline.cc reader_actor.cc reader_pool.cc
-                sequencer_actor.cc)
+                sequencer_actor.cc traced_references.cc)
 set_source_files_properties(${caf_sources} PROPERTIES UNITY_GROUP caf)
 
 set(other_sources
