@@ -24,4 +24,10 @@ void caf::intrusive_ptr_release(actor_control_block* actor) {
   intrusive_ptr_release_weak(actor);
 }
 
+// CAF's logger keeps a table of threads under a spin lock of its own, which is as hard to see.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" const char* __tsan_default_suppressions() {
+  return "race:caf::logger::\nrace:std::_Hashtable<std::thread::id\n";
+}
+
 #endif

@@ -32,7 +32,7 @@ class Prefetcher {
   // lines, and a burst of more would stall it.
   void step() {
     if (versions_ != end_) fetch_versions(*versions_++);
-    if (bodies_ != end_) fetch_next_bodies();
+    if (bodies_ != end_) fetch_next_body();
   }
 
  private:
@@ -50,20 +50,13 @@ class Prefetcher {
     if (access.after != nullptr) prefetch_to_write(access.after);
   }
 
-  [[gnu::noinline]] void fetch_next_bodies() {
-    const Access& access = *bodies_++;
-    if (access.before != nullptr) fetch_body<prefetch>(*access.before);
-    if (access.after != nullptr) fetch_body<prefetch_to_write>(*access.after);
-  }
-
-  template <void (*fetch)(const void*)>
-  static void fetch_body(const Version& version) {
-    const auto [body, size] = version.guess_body();
-    if (size == SizeClass::none) return;
-    const std::size_t bytes = std::min(class_bytes(size), max_body_bytes);
-    const auto address = std::bit_cast<std::uintptr_t>(body);
-    for (std::size_t at = 0; at < bytes; at += cache_line_bytes) {
-      fetch(std::bit_cast<const void*>(address + at));
+  // A placeholder's own needs none: it will get one that is cached (body_recycler.h).
+  [[gnu::noinline]] void fetch_next_body() {
+    const Version* const before = bodies_++->before;
+    if (before == nullptr) return;
+    const std::span<const char> body = before->body_block();
+    for (std::size_t at = 0; at < std::min(body.size(), max_body_bytes); at += cache_line_bytes) {
+      prefetch(&body[at]);
     }
   }
 

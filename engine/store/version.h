@@ -52,10 +52,10 @@ class Version {
     layout_ = layout;
     size_ = static_cast<std::uint32_t>(bytes);
     const SizeClass wanted = bytes <= room_bytes ? SizeClass::none : size_class(bytes);
-    if (wanted != body_class_) {
+    if (wanted != body_class()) {
       drop_body(heap);
       if (wanted != SizeClass::none) store(room(), heap.allocate(wanted));
-      body_class_ = wanted;
+      body_class_.store(wanted, std::memory_order_relaxed);
     }
     return has_body() ? body() : room();
   }
@@ -73,18 +73,22 @@ class Version {
   }
 
   void drop_body(HeapCache& heap) {
-    if (has_body()) heap.free(body(), std::exchange(body_class_, SizeClass::none));
+    if (!has_body()) return;
+    heap.free(body(), body_class());
+    body_class_.store(SizeClass::none, std::memory_order_relaxed);
   }
 
-  // Where the body probably is, to prefetch it. Another worker may be changing that right now, and
-  // then the answer is garbage, which a prefetch does not mind.
-  [[nodiscard, gnu::no_sanitize_thread]] std::pair<const char*, SizeClass> guess_body() const {
-    return {*reinterpret_cast<const char* const volatile*>(this + 1),
-            static_cast<const volatile SizeClass&>(body_class_)};
+  // Only to prefetch: the body may have been freed. Empty until the version is filled.
+  [[nodiscard]] std::span<const char> body_block() const {
+    const SizeClass size = state() == State::present ? body_class() : SizeClass::none;
+    return size == SizeClass::none ? std::span<const char>()
+                                   : std::span<const char>(body(), class_bytes(size));
   }
 
  private:
-  [[nodiscard]] bool has_body() const { return body_class_ != SizeClass::none; }
+  // Atomic only for body_block(). Every other use is ordered by the state.
+  [[nodiscard]] SizeClass body_class() const { return body_class_.load(std::memory_order_relaxed); }
+  [[nodiscard]] bool has_body() const { return body_class() != SizeClass::none; }
   [[nodiscard]] char* room() { return reinterpret_cast<char*>(this + 1); }
   [[nodiscard]] const char* room() const { return reinterpret_cast<const char*>(this + 1); }
   [[nodiscard]] char* body() const { return load<char*>(room()); }
@@ -93,7 +97,7 @@ class Version {
   std::atomic<Version*> previous_{nullptr};
   std::uint32_t size_ = 0;
   std::atomic<State> state_{State::unfilled};
-  SizeClass body_class_ = SizeClass::none;
+  std::atomic<SizeClass> body_class_{SizeClass::none};
   std::uint16_t layout_ = 0;
 };
 

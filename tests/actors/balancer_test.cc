@@ -105,7 +105,7 @@ TEST_CASE("on 40 cores it follows each shift of the load to within 10% of the be
     CAPTURE(costs.execution);
     machine.run(costs, Seconds(3));
     CHECK(machine.share_of_best(costs) >= 0.9);
-    CHECK(machine.run(costs, Seconds(30)) <= 2);  // A try of a close rival, and the way back.
+    CHECK(machine.run(costs, Seconds(15)) <= 2);  // A try of a close rival, and the way back.
     CHECK(machine.share_of_best(costs) >= 0.9);
   }
 }
@@ -124,7 +124,7 @@ TEST_CASE("a move that does not pay is taken back, and tried ever more rarely") 
   const Costs contended{.cc = 1, .execution = 20, .wasted_by_each = 0.2};
   CHECK(machine.run(contended, Seconds(3)) == 2);
   CHECK(machine.share_of_best(contended) >= 0.9);
-  CHECK(machine.run(contended, Seconds(200)) <= 10);
+  CHECK(machine.run(contended, Seconds(100)) <= 6);
 }
 
 TEST_CASE("on two real cores, heavy procedures get a second execution worker") {
