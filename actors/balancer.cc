@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <span>
 
 #include "engine/base/limits.h"
 
@@ -103,11 +104,13 @@ std::optional<Layout> Balancer::propose(Layout current) {
   streak_.push_back(std::exchange(window_, {}));
   if (streak_.size() < windows_for_clear_gain) return std::nullopt;
 
-  Usage all;
-  for (const Usage& each : streak_) add(all, each);
-  const std::optional<Layout> better = better_layout(all, current);
   const bool last_chance = streak_.size() == windows_for_least_gain;
-  const bool agreed = better && std::ranges::all_of(streak_, [&](const Usage& each) {
+  const auto windows =
+      std::span(streak_).last(last_chance ? streak_.size() : windows_for_clear_gain);
+  Usage all;
+  for (const Usage& each : windows) add(all, each);
+  const std::optional<Layout> better = better_layout(all, current);
+  const bool agreed = better && std::ranges::all_of(windows, [&](const Usage& each) {
                         const double gain =
                             predict_seconds(each, current) / predict_seconds(each, *better);
                         return gain >= (last_chance ? 1 : clear_gain);
