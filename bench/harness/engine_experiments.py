@@ -57,7 +57,7 @@ def thread_counts(size: Size) -> list[int]:
 
 def engine_cases(size: Size) -> list[Case]:
     return [case for work in size.some(list(TARGETS))
-            for case in (Case(str(work), "bohm", work.command(size, 1)),
+            for case in (Case(str(work), "bohm", work.command(size, 2)),
                          Case(str(work), "serial loop", work.serial_command(size)))]
 
 
