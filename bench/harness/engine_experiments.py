@@ -97,13 +97,15 @@ def ycsb_cases(size: Size) -> list[Case]:
     """The paper's four, and the two with the most contention again on small rows."""
     works = [work for work in TARGETS if work.row_bytes == 1000 or work.theta > 0]
     return [case for work in size.some(works)
-            for case in on_each_engine(str(work), work.command(size))]
+            for case in on_each_engine(str(work), work.command(size),
+                                       execute_everywhere(size) if work.row_bytes > 8 else "")]
 
 
 def theta_cases(size: Size) -> list[Case]:
     """Two of these are among ycsb_cases."""
     return [case for theta in size.some([0, 0.6, 0.9, 0.99])
             for case in on_each_engine(f"{theta:g}", Ycsb(1000, 2, theta).command(size),
+                                       execute_everywhere(size),
                                        shared=True)]
 
 

@@ -81,7 +81,7 @@ Row SnapshotRunner::get(const Table& table, Values parts) {
   const Key key = encoder_.from_parts(table, parts);
 
   // What is found outlasts the guard: the pin keeps the version, and the version a wide key.
-  const Watermark::Guard guard(store_.watermark());
+  const Watermark::Guard guard(*pin_);
   const HashIndex::Entry entry = store_.index(key).find(key);
   const Version* const version = visible_at(entry.head, snapshot_);
   if (version == nullptr || version->state() != Version::State::present) return {};

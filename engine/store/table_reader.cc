@@ -28,7 +28,7 @@ void TableReader::read_shard(ShardId shard) {
   handed_out_ = 0;
   const bool wide = !table_.narrow_key();
   const Timestamp at = ts();
-  const Watermark::Guard guard(store_.watermark());
+  const Watermark::Guard guard(pin_);
   store_.index(table_.id(), shard).for_each(wide, [&](const HashIndex::Entry& entry) {
     const Version* const version = visible_at(entry.head, at);
     if (version == nullptr || version->state() != Version::State::present) return;

@@ -17,7 +17,8 @@ Watermark::Pin::Pin(Watermark& watermark, std::optional<Timestamp> at) : waterma
             number(*at), *at < watermark_.oldest_ ? "gone" : "yet to come",
             number(watermark_.oldest_), number(watermark_.sequenced_)));
   }
-  place_ = watermark_.pins_.insert(at.value_or(watermark_.sequenced_));
+  ts_ = at.value_or(watermark_.sequenced_);
+  watermark_.pins_.push_back(this);
   application_ = watermark_.application_;
   if (at) table_starts_ = watermark_.table_starts_;
 }
@@ -38,18 +39,8 @@ void Watermark::Pin::await() const {
 
 Watermark::Pin::~Pin() {
   const std::lock_guard lock(watermark_.mutex_);
-  watermark_.pins_.erase(place_);
+  std::erase(watermark_.pins_, this);
   ++watermark_.snapshots_ended_;
-}
-
-Watermark::Guard::Guard(Watermark& watermark) : watermark_(watermark) {
-  const std::lock_guard lock(watermark_.mutex_);
-  place_ = watermark_.guards_.insert(watermark_.batch_);
-}
-
-Watermark::Guard::~Guard() {
-  const std::lock_guard lock(watermark_.mutex_);
-  watermark_.guards_.erase(place_);
 }
 
 void Watermark::advance(BatchNumber batch, Timestamp ts) {
@@ -66,8 +57,15 @@ void Watermark::announce(Timestamp ts, const std::shared_ptr<const Application>&
   oldest_ = horizon.oldest;
   if (application_ != application) application_ = application;
   horizon.executed = ts_;
-  horizon.unreachable = guards_.empty() ? batch_ : *guards_.begin();
-  horizon.pins.assign(pins_.begin(), pins_.end());
+  horizon.unreachable = batch_;
+  horizon.pins.clear();
+  for (Pin* const pin : pins_) {
+    BatchNumber guarded = unguarded;
+    pin->guarded_.compare_exchange_strong(guarded, unguarded);
+    horizon.unreachable = std::min(horizon.unreachable, guarded);
+    horizon.pins.push_back(pin->ts_);
+  }
+  std::ranges::sort(horizon.pins);
   horizon.snapshots_ended = snapshots_ended_;
 }
 

@@ -1,16 +1,17 @@
 // How far execution has come, and which past states are still being read.
 //
 // Writer:  the sequencer advances it and asks for the horizon, once for each batch.
-// Readers: any thread may open a snapshot. All of it goes by one lock, which no transaction takes.
+// Readers: any thread may open a snapshot. That takes a lock, which no read and no transaction
+// does.
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <condition_variable>
 #include <cstdint>
 #include <memory>
 #include <mutex>
 #include <optional>
-#include <set>
 #include <vector>
 
 #include "engine/base/ids.h"
@@ -43,6 +44,7 @@ struct Horizon {
 class Watermark {
  public:
   // Keeps the versions that are visible at one timestamp, and no others, for as long as it lasts.
+  class Guard;
   class Pin {
    public:
     // By default at the last transaction that has been sequenced, so that every later batch knows
@@ -52,7 +54,7 @@ class Watermark {
     Pin& operator=(const Pin&) = delete;
     ~Pin();
 
-    [[nodiscard]] Timestamp ts() const { return *place_; }
+    [[nodiscard]] Timestamp ts() const { return ts_; }
 
     // The latest when it was made, which can read every row that it sees.
     [[nodiscard]] const Application& application() const { return *application_; }
@@ -64,24 +66,29 @@ class Watermark {
     void await() const;
 
    private:
+    friend Watermark;
+    friend Guard;
+
     Watermark& watermark_;
-    std::multiset<Timestamp>::iterator place_;
+    Timestamp ts_{};
+    std::atomic<BatchNumber> guarded_{unguarded};
     std::shared_ptr<const Application> application_;
     std::vector<Timestamp> table_starts_;  // Only for a past state.
   };
 
-  // Lets a thread outside the pipeline walk indexes and chains. Nothing that is retired meanwhile
+  // Lets a pin's one thread walk indexes and chains. Nothing that is retired meanwhile
   // gets freed, so keep it short.
   class Guard {
    public:
-    explicit Guard(Watermark& watermark);
+    // An exchange, as is announce()'s look at it: either that sees this guard, or this thread sees
+    // all that was unlinked before.
+    explicit Guard(Pin& pin) : pin_(pin) { pin.guarded_.exchange(pin.watermark_.batch_); }
     Guard(const Guard&) = delete;
     Guard& operator=(const Guard&) = delete;
-    ~Guard();
+    ~Guard() { pin_.guarded_.store(unguarded, std::memory_order_release); }
 
    private:
-    Watermark& watermark_;
-    std::multiset<BatchNumber>::iterator place_;
+    Pin& pin_;
   };
 
   explicit Watermark(std::shared_ptr<const Application> application)
@@ -104,16 +111,17 @@ class Watermark {
   [[nodiscard]] std::uint64_t snapshots_ended() const;
 
  private:
+  static constexpr BatchNumber unguarded{~std::uint64_t{0}};
+
   mutable std::mutex mutex_;
   std::condition_variable advanced_;
-  BatchNumber batch_{};
+  std::atomic<BatchNumber> batch_{};
   Timestamp ts_{};
   Timestamp sequenced_{};
   Timestamp oldest_{};
   std::vector<Timestamp> table_starts_;
   std::shared_ptr<const Application> application_;
-  std::multiset<Timestamp> pins_;
-  std::multiset<BatchNumber> guards_;
+  std::vector<Pin*> pins_;
   std::uint64_t snapshots_ended_ = 0;
 };
 
