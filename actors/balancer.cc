@@ -25,7 +25,7 @@ constexpr Seconds most_patience{600};
 constexpr double least_busy = 0.5;
 
 // Workers of both stages on one core get in each other's way, and each thread costs a little.
-constexpr double sharing_cost = 1.04;
+constexpr double sharing_cost = 0.07;
 constexpr double thread_cost = 0.0005;
 
 void add(Usage& sum, const Usage& more) {
@@ -164,7 +164,7 @@ double Balancer::predict_seconds(const Usage& work, Layout layout) const {
   double seconds = std::max(work.gateway.count(), all.count() / static_cast<double>(core_count_));
   double execution_seconds = work.execution.count();
   double execution_cores = 0;
-  bool shared = false;
+  double shared_cores = 0;
   for (const Core& core : cores) {
     seconds = std::max(seconds, core.tied_seconds);
     if (!core.executes) continue;
@@ -173,10 +173,10 @@ double Balancer::predict_seconds(const Usage& work, Layout layout) const {
     seconds = std::max(seconds, core.tied_seconds + taken_seconds);
     execution_seconds += core.tied_seconds;
     ++execution_cores;
-    shared = shared || core.lays_out;
+    if (core.lays_out) ++shared_cores;
   }
   seconds = std::max(seconds, execution_seconds / execution_cores);
-  return seconds * (shared ? sharing_cost : 1) *
+  return seconds * (1 + sharing_cost * shared_cores) *
          (1 + thread_cost * static_cast<double>(layout.cc + layout.execution));
 }
 

@@ -3,9 +3,11 @@
 #include <fmt/format.h>
 #include <pthread.h>
 #include <sched.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <stdexcept>
+#include <utility>
 
 #include "engine/base/check.h"
 #include "engine/base/limits.h"
@@ -61,6 +63,7 @@ Monitor::Thread::Thread(Monitor& monitor, Role role, std::size_t index)
   const std::lock_guard lock(monitor_.mutex_);
   stage.ended -= read_clock(clock_);  // What it used before it took this role.
   stage.clocks.push_back(clock_);
+  stage.threads.push_back(gettid());
 }
 
 Monitor::Thread::~Thread() {
@@ -68,6 +71,7 @@ Monitor::Thread::~Thread() {
   Stage& stage = monitor_.stage(role_);
   stage.ended += read_clock(clock_);
   std::erase(stage.clocks, clock_);
+  std::erase(stage.threads, gettid());
 }
 
 Monitor::Monitor(const config::Stages& stages) : balance_(stages.balance) {
@@ -85,6 +89,18 @@ void Monitor::set_stages(std::size_t cc, std::size_t execution, config::Balance 
   stage(Role::cc).layout.threads = cc;
   stage(Role::execution).layout.threads = execution;
   balance_ = balance;
+}
+
+void Monitor::set_patient(bool patient) {
+  const std::lock_guard lock(mutex_);
+  if (std::exchange(patient_, patient) == patient) return;
+  const sched_param none{};
+  for (const Role role : {Role::sequencer, Role::cc, Role::execution}) {
+    for (const pid_t thread : stage(role).threads) {
+      if (sched_getscheduler(thread) != (patient ? SCHED_OTHER : SCHED_BATCH)) continue;
+      sched_setscheduler(thread, patient ? SCHED_BATCH : SCHED_OTHER, &none);
+    }
+  }
 }
 
 void Monitor::step_aside(Role role) const {

@@ -2,6 +2,8 @@
 // the stages pay nothing for being watched.
 #pragma once
 
+#include <sys/types.h>
+
 #include <array>
 #include <chrono>
 #include <cstdint>
@@ -62,6 +64,10 @@ class Monitor {
   // not pinned by that.
   void step_aside(Role role) const;
 
+  // Whether a pipeline thread that is woken waits for its core, rather than taking it at once. That
+  // saves many switches between threads, but beside another busy process it costs milliseconds.
+  void set_patient(bool patient);
+
   // To be called every `sample_period`. Returns what was used since the last call.
   Usage sample();
   static constexpr std::chrono::milliseconds sample_period{100};
@@ -78,6 +84,7 @@ class Monitor {
   struct Stage {
     config::Stage layout;
     std::vector<clockid_t> clocks;
+    std::vector<pid_t> threads;
     Seconds ended{};  // The time of threads that are gone.
     std::deque<Sample> samples;
 
@@ -89,6 +96,7 @@ class Monitor {
   mutable std::mutex mutex_;
   std::array<Stage, 4> stages_;
   config::Balance balance_;
+  bool patient_ = false;
 };
 
 }  // namespace bohm::actors

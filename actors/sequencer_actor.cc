@@ -49,6 +49,14 @@ class SequencerActor final : public Actor<SequencerHandle> {
     Usage usage = shared_.monitor.sample();
     const std::uint64_t executed = number(shared_.store.watermark().executed());
     usage.transactions = executed - std::exchange(sampled_at_, executed);
+
+    // Many clients with a call each make a stream of small batches, where wake-ups are the cost.
+    constexpr std::uint64_t many_batches = 100;
+    constexpr std::uint64_t small_batch = 100;
+    const std::uint64_t batches = std::exchange(batches_, 0);
+    shared_.monitor.set_patient(batches >= many_batches && usage.transactions >= 2 * batches &&
+                                usage.transactions <= small_batch * batches);
+
     if (stopping_ || !rescales_.empty()) return;
     if (const auto batch = sequencer_->idle_batch()) lay_out(batch);
     if (shared_.monitor.balance() != config::Balance::automatic) return;
@@ -93,6 +101,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
   }
 
   void lay_out(const std::shared_ptr<engine::Batch>& batch) {
+    ++batches_;
     for (const CcHandle& worker : cc_) send(worker, LayOut{batch, executors_});
   }
 
@@ -119,6 +128,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
   std::optional<engine::Sequencer> sequencer_;
   Balancer balancer_;
   std::uint64_t sampled_at_ = 0;  // A timestamp.
+  std::uint64_t batches_ = 0;     // Since then.
 
   std::vector<CcHandle> cc_;
   std::shared_ptr<const std::vector<ExecutionHandle>> executors_ =

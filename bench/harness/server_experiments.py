@@ -85,10 +85,9 @@ def show_latency(grid: Grid, _: Path) -> dict[str, str]:
 
 
 def large_cases(size: Size) -> list[Case]:
-    """Opening the accounts takes most of the time, so bohm has one longer run at each size."""
-    return [transfer(SMALL, "bohm", size, time=3, once=True),
-            *(transfer(LARGE, product, size, scale=10, time=1 if product in PEERS else 3, once=True)
-              for product in PRODUCTS)]
+    """Opening the accounts takes most of the time, and only their size is asked of the peers."""
+    return [transfer(SMALL, "bohm", size, time=2), transfer(LARGE, "bohm", size, scale=10, time=2),
+            *(transfer(LARGE, peer, size, scale=10, once=True) for peer in PEERS)]
 
 
 def show_large(grid: Grid, _: Path) -> dict[str, str]:

@@ -430,9 +430,9 @@ void* create(BohmContext* context) noexcept {
   Procedure* self = nullptr;
   guard(context, [&] {
     if constexpr (std::is_constructible_v<P, Catalog>) {
-      self = new P(Catalog(context));
+      self = new P(Catalog(context));  // NOLINT: guard() catches.
     } else {
-      self = new P();
+      self = new P();  // NOLINT: likewise.
     }
   });
   return self;

@@ -224,6 +224,7 @@ TEST_CASE_FIXTURE(Items, "near the memory limit only calls that may add data are
     std::int64_t rows = 0;
     for (bool refused = false; !refused;) {
       std::vector<Call> calls;
+      calls.reserve(20);
       for (int count = 0; count < 20; ++count)
         calls.push_back(put_item({"id", rows++, "text", text}));
       refused = database.run(calls).back().code == Code::memory_limit;
