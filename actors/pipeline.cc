@@ -29,14 +29,22 @@ void check_count(const char* what, std::size_t count, std::size_t least, std::si
 
 struct Pipeline::Parts {
   Parts(const config::Topology& topology, const engine::Application& application)
-      : shared(topology, application) {}
+      : shared(topology, application) {
+    untraced([&] { system.emplace(with_idle_pool(config)); });
+    readers.emplace(*system);
+  }
+
+  ~Parts() {
+    readers.reset();
+    sequencer = nullptr;
+    untraced([&] { system.reset(); });  // It waits for every actor's thread.
+  }
 
   Shared shared;
   caf::actor_system_config config;
-  caf::actor_system system{
-      with_idle_pool(config)};  // Its destructor waits for every actor's thread.
+  std::optional<caf::actor_system> system;
   SequencerHandle sequencer;
-  ReaderPool readers{system};
+  std::optional<ReaderPool> readers;
 };
 
 Pipeline::Pipeline(const config::Topology& topology, const engine::Application& application,
@@ -47,7 +55,7 @@ Pipeline::Pipeline(const config::Topology& topology, const engine::Application& 
 
   parts_ = std::make_unique<Parts>(topology, application);
   parts_->sequencer =
-      spawn_sequencer(parts_->system, parts_->shared, topology, std::move(environment));
+      spawn_sequencer(*parts_->system, parts_->shared, topology, std::move(environment));
   // CAF has left a reference to its logger with this thread, and waits for that when it stops. So
   // no other thread could destroy the pipeline.
   caf::logger::set_current_actor_system(nullptr);
@@ -58,9 +66,9 @@ Pipeline::Pipeline(const config::Topology& topology, const engine::Application& 
 }
 
 Pipeline::~Pipeline() {
-  parts_->readers.stop();
+  parts_->readers->stop();
   caf::anon_send(parts_->sequencer, Stop{});
-  parts_->system.await_all_actors_done();
+  parts_->system->await_all_actors_done();
 }
 
 std::unique_ptr<engine::Admission> Pipeline::admission() {
@@ -98,7 +106,7 @@ std::unique_ptr<engine::SnapshotRunner> Pipeline::snapshot_runner(
 }
 
 void Pipeline::run_beside(std::function<void()> job, std::function<void()> done) {
-  parts_->readers.run(std::move(job), std::move(done));
+  parts_->readers->run(std::move(job), std::move(done));
 }
 
 engine::Timestamp Pipeline::oldest() const { return parts_->shared.store.watermark().oldest(); }

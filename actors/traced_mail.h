@@ -7,6 +7,11 @@
 
 #ifdef __SANITIZE_THREAD__
 #include <sanitizer/tsan_interface.h>
+
+// NOLINTBEGIN(readability-identifier-naming)
+extern "C" void AnnotateIgnoreWritesBegin(const char* file, int line);
+extern "C" void AnnotateIgnoreWritesEnd(const char* file, int line);
+// NOLINTEND(readability-identifier-naming)
 #endif
 
 namespace bohm::actors {
@@ -44,9 +49,22 @@ inline caf::mailbox_element_ptr traced(caf::mailbox_element_ptr mail) {
   return caf::mailbox_element_ptr(envelope);
 }
 
+// CAF starts and stops actors of its own, whose mail cannot be traced. `step` must do nothing else.
+template <class Step>
+void untraced(Step step) {
+  AnnotateIgnoreWritesBegin(__FILE__, __LINE__);
+  step();
+  AnnotateIgnoreWritesEnd(__FILE__, __LINE__);
+}
+
 #else
 
 inline caf::mailbox_element_ptr traced(caf::mailbox_element_ptr mail) { return mail; }
+
+template <class Step>
+void untraced(Step step) {
+  step();
+}
 
 #endif
 
