@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstddef>
 #include <filesystem>
+#include <optional>
 #include <vector>
 
 #include "config/file_error.h"
@@ -43,6 +44,11 @@ struct Stages {
 // Four fifths of the machine's memory, or of its cgroup's limit if that is less.
 [[nodiscard]] std::size_t default_memory_limit();
 
+struct Storage {
+  std::filesystem::path directory;                  // It is made if it is not there.
+  std::size_t checkpoint_after_bytes = 256U << 20U;  // Of log.
+};
+
 struct Topology {
   schema::Address listen;
   std::filesystem::path application;  // Empty for none.
@@ -53,7 +59,11 @@ struct Topology {
   static constexpr std::chrono::microseconds forever = std::chrono::microseconds::max();
   std::chrono::microseconds history{0};
 
+  // How long the outcome of a call with an id is kept.
+  std::chrono::microseconds keep_ids = std::chrono::hours(24);
+
   std::size_t memory_limit_bytes = default_memory_limit();
+  std::optional<Storage> storage;  // Without it, the data is in memory only.
 };
 
 // Throws FileError.

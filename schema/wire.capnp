@@ -24,6 +24,9 @@ const maxSegments :UInt32 = 512;
 const maxValueDepth :UInt32 = 32;
 # How deep lists and maps may nest in an argument or a result.
 
+const maxIdBytes :UInt32 = 256;
+# The longest `id` of a call.
+
 struct Request {
   union {
     none @0 :Void;
@@ -37,6 +40,13 @@ struct Request {
     scale @4 :Scale;    # Gets `status`, once the stages run as asked.
     dump @5 :Dump;      # Gets `rows`, as many times as it takes.
     apply @6 :Apply;    # Gets `applied`.
+
+    checkpoint @10 :Void;
+    # Gets `checkpointed`, once the server has a checkpoint of all that was answered before.
+
+    backup @11 :Void;
+    # Gets `backup`, as many times as it takes. End to end, the pieces are a checkpoint file (see
+    # docs/formats.md) that has every call answered before this request was sent.
   }
 
   unordered @7 :Bool;
@@ -63,6 +73,8 @@ struct Response {
     status @4 :Status;
     rows @5 :Rows;
     applied @6 :Applied;
+    checkpointed @7 :Checkpointed;
+    backup @8 :Data;
   }
 }
 
@@ -96,6 +108,11 @@ struct Call {
   fromJson @2 :Bool;
   # The arguments were JSON, which has no bytes. Where a parameter or a built-in procedure's column
   # takes bytes, a string is then read as base64. Without this flag such a string is refused.
+
+  id @3 :Text;
+  # Unless it is empty, the call takes effect once, for as long as the server keeps ids. Sent again,
+  # it gets its first outcome, `ts` included. With another procedure or other arguments it is refused
+  # as `id_reused`. A call that runs on a snapshot has no effect, and its id is ignored.
 }
 
 struct Outcome {
@@ -113,6 +130,7 @@ struct Outcome {
     committed @1;  # It ran, with all of its effects.
     rejected @2;   # The procedure said no. No effect.
     failed @3;     # The procedure has a bug, or ran out of budget. No effect.
+    unknown @4;    # The log failed under it. After a restart it has all of its effects, or none.
   }
 }
 
@@ -144,6 +162,17 @@ struct Status {
   memoryFull @12 :Bool;          # Calls that may add data are being refused.
 
   trials @13 :List(Trials);  # For each procedure that declares no keys.
+
+  storage @14 :Storage;  # Left out if the data is in memory only.
+
+  struct Storage {
+    checkpointTs @0 :UInt64;  # Of the newest checkpoint. Zero if there is none.
+    logBytes @1 :UInt64;      # Written since that was begun: what a restart would replay.
+    checkpointing @2 :Bool;   # One is being written.
+    syncs @3 :UInt64;         # Of the log, since the start.
+    syncSeconds @4 :Float64;  # What those writes and syncs have taken.
+    failure @5 :Text;         # Why writes are refused. Empty while the log works.
+  }
 
   struct Trials {
     procedure @0 :Text;
@@ -192,6 +221,11 @@ struct Apply {
 struct Applied {
   ts @0 :UInt64;           # The last transaction under the old application. Zero in a dry run.
   changes @1 :List(Text);  # For people, a line each. Empty if nothing differs.
+}
+
+struct Checkpointed {
+  ts @0 :UInt64;  # The last transaction in it.
+  bytes @1 :UInt64;
 }
 
 struct Application {

@@ -29,8 +29,11 @@ std::string_view name(Code code) {
       "memory_limit",
       "bad_application",
       "would_lose_data",
+      "id_reused",
+      "no_storage",
+      "storage_failed",
   });
-  static_assert(names.size() == static_cast<std::size_t>(Code::would_lose_data) + 1);
+  static_assert(names.size() == static_cast<std::size_t>(Code::storage_failed) + 1);
   return names[static_cast<std::size_t>(code)];
 }
 

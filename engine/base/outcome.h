@@ -9,9 +9,10 @@
 namespace bohm::engine {
 
 // No caller sees `missed`: such a run wrote a key that was not guessed, and the call runs again.
-enum class Status : std::uint8_t { refused, committed, rejected, failed, missed };
+enum class Status : std::uint8_t { refused, committed, rejected, failed, unknown, missed };
 
-// Why a call was not committed. Programs see these names, so they never change.
+// Why a call was not committed. Programs see the names, and storage has the numbers, so a new one
+// goes last and none ever changes.
 enum class Code : std::uint8_t {
   none,
   rejected,
@@ -33,6 +34,9 @@ enum class Code : std::uint8_t {
   memory_limit,
   bad_application,
   would_lose_data,
+  id_reused,
+  no_storage,
+  storage_failed,
 };
 
 [[nodiscard]] std::string_view name(Code code);
