@@ -3,3 +3,5 @@
 #   build/bohm serve config/bank.yaml
 listen: 127.0.0.1:7411
 application: ../examples/bank/app.yaml
+storage:
+  directory: ../data/bank

@@ -1,6 +1,7 @@
 // Everything that a user can grow in configuration files, beyond what the engine limits.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 
 namespace bohm::config {
@@ -15,5 +16,7 @@ inline constexpr std::size_t max_yaml_depth = 16;
 inline constexpr std::size_t max_expanded_yaml_bytes = 4U << 20U;
 
 inline constexpr std::size_t min_memory_limit_bytes = 64U << 20U;
+inline constexpr std::size_t min_checkpoint_after_bytes = 4U << 10U;
+inline constexpr std::chrono::seconds min_keep_ids{1};
 
 }  // namespace bohm::config

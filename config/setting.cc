@@ -37,6 +37,11 @@ std::string describe(const YamlNode& node) {
   return node.kind == Kind::list ? "a list" : "a map";
 }
 
+bool is_path(const YamlNode& node) {
+  return node.kind == Kind::scalar && node.text.size() <= max_file_name_bytes &&
+         printable(node.text) == node.text;
+}
+
 // Decimal only. A leading zero is refused, since YAML 1.1 reads 010 as 8 and YAML 1.2 as 10.
 template <class Number>
 std::optional<Number> parse_decimal(std::string_view text) {
@@ -145,10 +150,7 @@ std::int64_t Setting::quantity(std::span<const Unit> units, std::string_view exp
 }
 
 const std::string& Setting::file_name() const {
-  if (node_->kind != Kind::scalar || node_->text.size() > max_file_name_bytes ||
-      printable(node_->text) != node_->text) {
-    mismatch("the name of a file");
-  }
+  if (!is_path(*node_)) mismatch("the name of a file");
   return node_->text;
 }
 
@@ -158,6 +160,22 @@ std::filesystem::path Setting::readable_file() const {
     fail(fmt::format("cannot read {}: {}", printable(file.native()), *why));
   }
   return file;
+}
+
+std::filesystem::path Setting::directory() const {
+  if (!is_path(*node_)) mismatch("the name of a directory");
+
+  // Taken as written, such a name would put the data where nobody looks for it.
+  if (node_->text.starts_with('~') || node_->text.find('$') != std::string::npos) {
+    mismatch("the name of a directory", "; '~' and variables are not expanded");
+  }
+  std::filesystem::path directory = file_->path().parent_path() / node_->text;
+  std::error_code unknown;  // Opening it will tell.
+  const std::filesystem::file_status status = std::filesystem::status(directory, unknown);
+  if (exists(status) && !is_directory(status)) {
+    fail(fmt::format("{} is not a directory", printable(directory.native())));
+  }
+  return directory;
 }
 
 std::vector<Setting> Setting::items(std::size_t max_count) const {

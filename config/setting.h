@@ -52,6 +52,9 @@ class Setting {
   // A file that can be read. A relative name starts from the folder of this setting's file.
   [[nodiscard]] std::filesystem::path readable_file() const;
 
+  // A directory, which need not exist yet. A relative name starts from the same folder.
+  [[nodiscard]] std::filesystem::path directory() const;
+
   // The items of a list, and the values of a map whose keys the user chooses. In these and in what
   // follows, a key with nothing after it counts as an empty list or map.
   [[nodiscard]] std::vector<Setting> items(std::size_t max_count) const;

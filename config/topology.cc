@@ -75,6 +75,23 @@ schema::Address read_address(const Setting& setting) {
   }
 }
 
+[[noreturn]] void fail_below(const Setting& setting, std::size_t least, std::string_view unit) {
+  setting.fail(
+      fmt::format("expected at least {}{}, found {}", least, unit, engine::quote(setting.text())));
+}
+
+Storage read_storage(const Setting& setting) {
+  setting.allow_keys({"directory", "checkpoint_after"});
+  Storage storage{.directory = setting.require("directory").directory()};
+  if (const auto after = setting.find("checkpoint_after")) {
+    storage.checkpoint_after_bytes = after->size_bytes();
+    if (storage.checkpoint_after_bytes < min_checkpoint_after_bytes) {
+      fail_below(*after, min_checkpoint_after_bytes >> 10U, "KiB");
+    }
+  }
+  return storage;
+}
+
 }  // namespace
 
 Topology read_topology(const std::filesystem::path& file) {
@@ -83,8 +100,9 @@ Topology read_topology(const std::filesystem::path& file) {
   if (const auto tables = root.find("tables")) {
     tables->fail("this belongs in an application file, which a topology names as 'application'");
   }
-  root.allow_keys({"listen", "application", "stages", "batch", "history", "memory_limit"},
-                  /*reserved=*/{"http", "storage", "cluster"});
+  root.allow_keys({"listen", "application", "stages", "batch", "history", "keep_ids",
+                   "memory_limit", "storage"},
+                  /*reserved=*/{"http", "cluster"});
 
   Topology topology;
   if (const auto listen = root.find("listen")) topology.listen = read_address(*listen);
@@ -96,13 +114,17 @@ Topology read_topology(const std::filesystem::path& file) {
     }
   }
   if (const auto history = root.find("history")) topology.history = history->duration();
+  if (const auto keep = root.find("keep_ids")) {
+    topology.keep_ids = keep->duration();
+    if (topology.keep_ids < min_keep_ids) fail_below(*keep, min_keep_ids.count(), "s");
+  }
   if (const auto limit = root.find("memory_limit")) {
     topology.memory_limit_bytes = limit->size_bytes();
     if (topology.memory_limit_bytes < min_memory_limit_bytes) {
-      limit->fail(fmt::format("expected at least {}MiB, found {}", min_memory_limit_bytes >> 20U,
-                              engine::quote(limit->text())));
+      fail_below(*limit, min_memory_limit_bytes >> 20U, "MiB");
     }
   }
+  if (const auto storage = root.find("storage")) topology.storage = read_storage(*storage);
   if (const auto application = root.find("application")) {
     topology.application = application->readable_file();
   }

@@ -45,7 +45,7 @@ struct Stages {
 [[nodiscard]] std::size_t default_memory_limit();
 
 struct Storage {
-  std::filesystem::path directory;                  // It is made if it is not there.
+  std::filesystem::path directory;                   // It is made if it is not there.
   std::size_t checkpoint_after_bytes = 256U << 20U;  // Of log.
 };
 

@@ -6,6 +6,13 @@ listen: 127.0.0.1:7411
 # The tables and procedures. The path starts from this file's folder.
 application: ../examples/bank/app.yaml
 
+# A call is answered once it is on disk. Without this, the data is in memory only.
+storage:
+  directory: ../data/bank
+
+  # This much log starts a checkpoint. Less makes a restart quicker, and writes the data more often.
+  checkpoint_after: 256MiB
+
 stages:
   # One thread, which puts the calls in order and cuts them into batches.
   sequencer: {cores: [0]}

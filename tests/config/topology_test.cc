@@ -133,13 +133,12 @@ TEST_CASE("a wrong key is refused with its line and the nearest spelling") {
        {"stages:\n  cc:\n    thread: 2",
         "f.yaml:3: stages.cc: unknown key 'thread'; did you mean 'threads'?"},
        {"zzz: 1",
-        "f.yaml:1: unknown key 'zzz'; expected listen, application, stages, batch, history or "
-        "memory_limit"},
+        "f.yaml:1: unknown key 'zzz'; expected listen, application, stages, batch, history, "
+        "keep_ids, memory_limit or storage"},
        {"listen: a:1\n\nlisten: a:2", "f.yaml:3: 'listen' is already set on line 1"},
        {"[a]: 1", "f.yaml:1: expected a key, found a list"},
        {R"("\e[2Jlisten": 1)", R"(f.yaml:1: unknown key '\x1b[2Jlisten'; did you mean 'listen'?)"},
-       {"storage: {directory: data}",
-        "f.yaml:1: storage: this version of bohm does not support it"},
+       {"cluster: {name: bank}", "f.yaml:1: cluster: this version of bohm does not support it"},
        {"tables: {}",
         "f.yaml:1: tables: this belongs in an application file, which a topology names as "
         "'application'"}});
@@ -289,6 +288,43 @@ TEST_CASE("memory_limit is a size with a binary unit, of at least 64MiB") {
                   {"memory_limit: 8", at + "expected a size such as 8GiB, found '8'" + units},
                   {"memory_limit: 63MiB", at + "expected at least 64MiB, found '63MiB'"},
                   {"memory_limit: 8193TiB", at + "'8193TiB' is over the limit of 8192TiB"}});
+}
+
+TEST_CASE("storage needs a directory, which starts from the topology's folder and is not made") {
+  CHECK_FALSE(parse("").storage);
+  const Files files;
+  const Storage storage =
+      read_topology(files.write("site/f.yaml", "storage: {directory: data}")).storage.value();
+  CHECK(storage.directory == files.path("site/data"));
+  CHECK_FALSE(exists(storage.directory));
+  CHECK(storage.checkpoint_after_bytes == 256U << 20U);
+
+  const Storage set = parse("storage: {directory: /srv/a, checkpoint_after: 4KiB}").storage.value();
+  CHECK(set.directory == "/srv/a");
+  CHECK(set.checkpoint_after_bytes == 4096);
+
+  const std::string name = "f.yaml:1: storage.directory: expected the name of a directory, found ";
+  const std::string literal = "; '~' and variables are not expanded";
+  check_mistakes(
+      read_topology,
+      {{"storage:", "f.yaml:1: storage: 'directory' is missing"},
+       {"storage: data", "f.yaml:1: storage: expected a map of 'key: value', found 'data'"},
+       {"storage: {directroy: a}",
+        "f.yaml:1: storage: unknown key 'directroy'; did you mean 'directory'?"},
+       {"storage: {directory: ''}", name + "''"},
+       {"storage: {directory: ~/data}", name + "'~/data'" + literal},
+       {"storage: {directory: /srv/$USER}", name + "'/srv/$USER'" + literal},
+       {"storage: {directory: f.yaml}", "f.yaml:1: storage.directory: f.yaml is not a directory"},
+       {"storage: {directory: a, checkpoint_after: 3KiB}",
+        "f.yaml:1: storage.checkpoint_after: expected at least 4KiB, found '3KiB'"}});
+}
+
+TEST_CASE("keep_ids is a duration of at least a second, or forever") {
+  CHECK(parse("").keep_ids.count() == 86'400'000'000);
+  CHECK(parse("keep_ids: 1s").keep_ids.count() == 1'000'000);
+  CHECK(parse("keep_ids: forever").keep_ids.count() == Topology::forever.count());
+  check_mistakes(read_topology,
+                 {{"keep_ids: 0s", "f.yaml:1: keep_ids: expected at least 1s, found '0s'"}});
 }
 
 }  // namespace
