@@ -2,8 +2,10 @@ add_library(bohm_client
   answers.cc
   client.cc
   connection.cc
+  dialer.cc
   driver.cc
   loop.cc
+  loss.cc
   request.cc
   response.cc
   socket.cc

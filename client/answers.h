@@ -18,7 +18,7 @@ enum class Status : std::uint8_t {
   committed,  // It ran, with all of its effects.
   rejected,   // The procedure said no. No effect.
   failed,     // The procedure has a bug, or ran out of budget. No effect.
-  unknown,    // The connection was lost before the answer. All of its effects, or none.
+  unknown,    // The server or its disk was lost under it. All of its effects, or none.
 };
 
 [[nodiscard]] std::string_view name(Status status);
@@ -33,8 +33,11 @@ struct [[nodiscard]] Outcome {
   [[nodiscard]] bool committed() const { return status == Status::committed; }
 };
 
-// The code of a call that is refused because the connection had ended before it was sent.
+// The code of a call that is refused because no server could be reached to take it.
 inline constexpr std::string_view not_sent_code = "not_sent";
+
+// The code of a call that is unknown because its answer never came.
+inline constexpr std::string_view connection_lost_code = "connection_lost";
 
 // Something other than a call could not be done. what() is the reason.
 class Error : public std::runtime_error {
@@ -93,6 +96,14 @@ struct ServerStatus {
     std::string procedure;
     std::uint64_t misses = 0;  // How often a call went on to write what its trial run had not.
   };
+  struct Storage {
+    std::uint64_t checkpoint_ts = 0;  // Of the newest checkpoint. Zero if there is none.
+    std::uint64_t log_bytes = 0;      // Written since that was begun: what a restart would replay.
+    bool checkpointing = false;       // One is being written.
+    std::uint64_t syncs = 0;          // Of the log, since the start.
+    double sync_seconds = 0;          // What those writes and syncs have taken.
+    std::string failure;              // Why writes are refused. Empty while the log works.
+  };
 
   std::uint64_t ts = 0;  // Every call up to here has been executed.
   std::string role;
@@ -106,14 +117,20 @@ struct ServerStatus {
   std::uint64_t oldest_ts = 0;     // The earliest state that can still be read.
   std::uint64_t memory_bytes = 0;  // What rows, their versions and the indexes take.
   std::uint64_t memory_limit_bytes = 0;
-  bool memory_full = false;    // Calls that may add data are being refused.
-  std::vector<Trials> trials;  // For each procedure that declares no keys.
+  bool memory_full = false;        // Calls that may add data are being refused.
+  std::vector<Trials> trials;      // For each procedure that declares no keys.
+  std::optional<Storage> storage;  // Empty if the data is in memory only.
 };
 
 // What a change of application did, or would do.
 struct Applied {
   std::uint64_t ts = 0;  // The last transaction under the old application. Zero in a dry run.
   std::vector<std::string> changes;  // For people, a line each. Empty if nothing differs.
+};
+
+struct Checkpointed {
+  std::uint64_t ts = 0;  // The last transaction in it.
+  std::uint64_t bytes = 0;
 };
 
 // One piece of a dump.

@@ -40,6 +40,27 @@ void query(Connection& connection, Build build, const std::function<void(Respons
   connection.query({frame.asChars().begin(), frame.asChars().size()}, read);
 }
 
+// Gives `take` what `read` finds in each response. Its exception must not pass through the driver.
+template <typename Build, typename Piece, typename Take>
+void stream(Connection& connection, Build build, Piece (Response::*read)(), const Take& take) {
+  std::exception_ptr failure;
+  const auto pass_on = [&](Response& response) {
+    if (failure) return;
+    const Piece piece = (response.*read)();
+    try {
+      take(piece);
+    } catch (...) {
+      failure = std::current_exception();
+    }
+  };
+  try {
+    query(connection, build, pass_on);
+  } catch (const Error&) {
+    if (!failure) throw;
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
 }  // namespace
 
 Client::Client(std::string_view addresses, Options options)
@@ -122,22 +143,20 @@ void Client::dump(std::string_view table, const std::function<void(const Rows&)>
     request.setPast(options.at.has_value());
     request.setAt(options.at.value_or(0));
   };
-  std::exception_ptr failure;
-  const auto read = [&](Response& response) {
-    if (failure) return;
-    const Rows rows = response.rows();
-    try {
-      take(rows);
-    } catch (...) {
-      failure = std::current_exception();
-    }
-  };
-  try {
-    query(*connection_, build, read);
-  } catch (const Error&) {
-    if (!failure) throw;
-  }
-  if (failure) std::rethrow_exception(failure);
+  stream(*connection_, build, &Response::rows, take);
+}
+
+Checkpointed Client::checkpoint() {
+  Checkpointed written;
+  query(
+      *connection_, [](schema::Request::Builder request) { request.setCheckpoint(); },
+      [&](Response& response) { written = response.checkpointed(); });
+  return written;
+}
+
+void Client::backup(const std::function<void(std::string_view)>& take) {
+  const auto build = [](schema::Request::Builder request) { request.setBackup(); };
+  stream(*connection_, build, &Response::backup, take);
 }
 
 }  // namespace bohm::client

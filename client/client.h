@@ -1,4 +1,4 @@
-// One connection to a server.
+// One connection to a server, which is made again when it is lost.
 //
 // Threads:   any number may use a Client at once. Calls take effect in the order they were made,
 //            unless they are `unordered`.
@@ -32,6 +32,10 @@ class Loop;
 struct Options {
   std::chrono::milliseconds connect_timeout{5000};  // For each address.
 
+  // How long calls wait for a server once the connection is lost. After that the client has ended
+  // for good, so that no call takes effect after a gap. With zero it never reconnects.
+  std::chrono::milliseconds reconnect_timeout{10000};
+
   // While this many calls, or calls of this many bytes, lack an outcome, a new call waits.
   std::size_t max_held_calls = 65536;
   std::size_t max_held_bytes = 32U << 20U;
@@ -53,6 +57,10 @@ struct CallOptions {
 
   // Reads the state just after this transaction. Only for `get` and read-only procedures.
   std::optional<std::uint64_t> at;
+
+  // Unless it is empty, the call takes effect once however often it is sent, and the client sends
+  // it again after a lost connection. At most 256 bytes, and unique among all clients.
+  std::string id;
 };
 
 struct DumpOptions {
@@ -93,7 +101,7 @@ struct Scale {
 class Client {
  public:
   // Connects to the first of "HOST:PORT[,HOST:PORT...]" that answers. Throws ConnectionError if
-  // none does, and std::invalid_argument if the list is malformed. It never reconnects.
+  // none does, and std::invalid_argument if the list is malformed.
   explicit Client(std::string_view addresses, Options options = {});
 
   // Waits for every call's outcome. Never destroy a client on the thread of its loop.
@@ -116,11 +124,11 @@ class Client {
   // first exception that left a callback since the last wait, if any did.
   void wait();
 
-  // Ends the connection now. A call that was sent and not answered is `unknown`.
+  // Ends the connection now, for good. A call that was sent and not answered is `unknown`.
   void close();
 
   // These take their turn among the calls. They throw Error if the server says no, and
-  // ConnectionError if it is lost.
+  // ConnectionError if it is lost. They are never sent twice.
   [[nodiscard]] Application describe();
   [[nodiscard]] ServerStatus status();
   ServerStatus scale(const Scale& scale);
@@ -133,6 +141,13 @@ class Client {
   // is under the rules for callbacks. If it throws, the rest is skipped and dump throws the same.
   void dump(std::string_view table, const std::function<void(const Rows&)>& take,
             const DumpOptions& options = {});
+
+  // Returns once the server has a checkpoint of every call that was answered before.
+  Checkpointed checkpoint();
+
+  // Hands one snapshot of the whole database to `take`, as dump does. End to end, the pieces are a
+  // checkpoint file.
+  void backup(const std::function<void(std::string_view)>& take);
 
  private:
   std::unique_ptr<Connection> connection_;

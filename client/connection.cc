@@ -38,7 +38,8 @@ bool reaches(std::size_t held, std::size_t limit, std::size_t extra) {
 
 Connection::Connection(std::string_view addresses, Options options)
     : options_(checked(std::move(options))),
-      socket_(connect_to_first(addresses, options_.connect_timeout)),
+      dialer_(addresses, options_.connect_timeout, options_.reconnect_timeout),
+      socket_(dialer_.dial()),
       loop_(options_.loop) {}
 
 Connection::~Connection() {
@@ -96,9 +97,9 @@ void Connection::drain() noexcept {
 
 void Connection::close() {
   const Lock lock(mutex_);
-  closed_ = true;
+  dialer_.cancel();
   // Whoever drives next, or is blocked on the socket now, finds it ended.
-  ::shutdown(socket_.fd, SHUT_RDWR);
+  if (socket_.fd != nullptr) ::shutdown(socket_.fd, SHUT_RDWR);
 }
 
 void Connection::on_ready(bool readable) {
@@ -148,10 +149,11 @@ void Connection::queue_call(std::string_view procedure, Arguments arguments, Cal
                             const CallOptions& options) {
   std::size_t bytes = 0;
   try {
-    bytes = measure_call(procedure, arguments);
+    bytes = measure_call(procedure, arguments, options.id);
   } catch (const Error& error) {
     Exchange& exchange = queue_exchange();
-    exchange.refusal = error;
+    exchange.withheld.push_back(
+        {.status = Status::refused, .code = error.code(), .reason = error.what()});
     exchange.callbacks.push_back(std::move(callback));
     ++issued_;
     return;
@@ -192,7 +194,7 @@ bool Connection::has_request_to_take() const {
 
 void Connection::ask_for_turn() {
   // A driver looks at the queue as it leaves.
-  if (driver_ != Driver::none || asked_for_turn_ || !has_request_to_take()) return;
+  if (driver_ != Driver::none || asked_for_turn_ || !(dialed_ || has_request_to_take())) return;
   asked_for_turn_ = true;
   loop_->ask_for_turn(*this);
 }
@@ -208,6 +210,7 @@ void Connection::publish_progress() {
   for (Exchange& exchange : done_) held_bytes_ -= std::exchange(exchange.bytes, 0);
   spare_.splice(spare_.begin(), done_);
   while (spare_.size() > max_spare_exchanges) spare_.pop_back();
+  made_progress_ |= newly_finished_ != 0;
   finished_ += std::exchange(newly_finished_, 0);
   progressed_.notify_all();
 }
@@ -221,9 +224,19 @@ void Connection::drive_as_caller(Lock& lock) {
   // Blocking is safe: with one request outstanding, the server has nothing to write until it has
   // read it all.
   watch(0);
-  send(0);
-  finish_unanswerable();
-  while (!sent_.empty() || !sending_.empty()) receive(0);
+  check_quiet_socket();
+  for (;;) {
+    send(0);
+    finish_unanswerable();
+    if (sent_.empty() && sending_.empty()) break;
+    if (connected()) {
+      receive(0);
+    } else {
+      Dialed dialed = redial(std::exchange(made_progress_, false));
+      const Lock adopting(mutex_);
+      adopt(std::move(dialed));
+    }
+  }
 
   lock.lock();
   publish_progress();
@@ -235,6 +248,10 @@ void Connection::drive_as_loop(Lock& lock, bool readable) {
   if (driver_ != Driver::none) return;
   driver_ = Driver::loop;
 
+  if (dialed_) {
+    if (redialing_.joinable()) redialing_.join();
+    adopt(*std::exchange(dialed_, std::nullopt));
+  }
   if (readable) {
     lock.unlock();
     receive(MSG_DONTWAIT);
@@ -245,14 +262,16 @@ void Connection::drive_as_loop(Lock& lock, bool readable) {
   if (has_request_to_take()) take_requests();
   if (!sending_.empty()) {
     lock.unlock();
+    check_quiet_socket();
     send(MSG_DONTWAIT);
     // It reads even while it cannot write, or two full socket buffers would wait for each other.
-    if (!lost_) watch(sending_.empty() ? EPOLLIN : EPOLLIN | EPOLLOUT);
+    if (connected()) watch(sending_.empty() || server_stopping_ ? EPOLLIN : EPOLLIN | EPOLLOUT);
     finish_unanswerable();
     run_after_callbacks();
     lock.lock();
     publish_progress();
   }
+  if (needs_server() && !redialing_.joinable()) start_redialing();
 
   driver_ = Driver::none;
   progressed_.notify_all();

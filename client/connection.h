@@ -5,8 +5,16 @@
 //
 // The driver is the one thread that may use the socket just now. Mostly that is the loop, for one
 // turn. A blocking call that finds nothing ahead of it drives instead, and wakes no other thread.
+//
+// When the connection is lost, sent_ goes back to the front of sending_. Calls with ids are sent
+// again. The rest are settled: they have their answers, and only keep their place in line. A new
+// connection is sought while something waits to be sent.
+//
+// A stopping server refuses calls. From the first such call with an id, answers are held back, for
+// its own must come first. Once all that was sent is answered, the connection counts as lost.
 #pragma once
 
+#include <chrono>
 #include <condition_variable>
 #include <cstddef>
 #include <cstdint>
@@ -22,6 +30,7 @@
 #include <vector>
 
 #include "client/client.h"
+#include "client/dialer.h"
 #include "client/request.h"
 #include "client/socket.h"
 
@@ -65,13 +74,25 @@ class Connection {
     Request request;
     std::size_t bytes = 0;
     std::vector<Callback> callbacks;
-    std::size_t answered = 0;
-    Query* query = nullptr;        // Instead of calls.
-    std::optional<Error> refusal;  // Of a call that keeps its place in line, and is never sent.
+    std::size_t answered = 0;       // Callbacks that have run.
+    std::vector<Outcome> withheld;  // For the next ones, whose turn has not come.
+    bool has_outcomes = false;      // From this connection.
+    bool may_have_run = false;      // On an earlier connection.
+    Query* query = nullptr;         // Instead of calls.
 
-    [[nodiscard]] bool is_calls() const { return query == nullptr && !refusal; }
+    // Nothing more is to be sent or received for it.
+    [[nodiscard]] bool settled() const { return request.empty(); }
+    [[nodiscard]] bool is_calls() const { return query == nullptr && !settled(); }
+    [[nodiscard]] std::size_t awaited() const {
+      return callbacks.size() - answered - withheld.size();
+    }
   };
   using Exchanges = std::list<Exchange>;  // Splicing moves one on with no allocation.
+
+  struct Dialed {
+    Socket socket;
+    std::string failure;  // Instead.
+  };
 
   // With the mutex held. In connection.cc.
   [[nodiscard]] bool in_callback() const;
@@ -96,17 +117,31 @@ class Connection {
   void receive(int flags);
   void dispatch(Response& response);
   void dispatch_error(const Error& error);
+  void refuse_request(const Error& error, const std::exception_ptr& failure);
+  void take(Exchange& exchange, Outcome&& outcome);
   void deliver(Exchange& exchange, Outcome&& outcome);
-  void finish(Exchanges& from);
-  void fail(Exchanges& from, Status status, const Error& error);
+  void finish_request();
   void finish_unanswerable();
-  void lose(const std::string& code, const std::string& cause);
   void watch(std::uint32_t events);
   void run_after_callbacks();
   void keep_exception();
+  [[nodiscard]] bool connected() const { return !loss_; }
+
+  // For the driver. In loss.cc. The last two need the mutex.
+  void check_quiet_socket();
+  void lose(std::string_view code, const std::string& cause);
+  void take_back(Exchange& exchange);
+  void settle(Exchange& exchange, Status status, const Error& problem);
+  void settle_unsent();
+  [[nodiscard]] bool reconnects() const;
+  [[nodiscard]] bool needs_server() const;
+  [[nodiscard]] Dialed redial(bool afresh);  // Or for the thread that it starts.
+  void start_redialing();
+  void adopt(Dialed dialed);
 
   const Options options_;
-  const Socket socket_;
+  Dialer dialer_;  // Cancelled once the client is closed.
+  Socket socket_;  // The driver changes it, with the mutex held.
 
   std::mutex mutex_;
   std::condition_variable progressed_;
@@ -114,7 +149,7 @@ class Connection {
   Driver driver_ = Driver::none;
   std::thread::id caller_;  // The driver, when that is not the loop.
   bool asked_for_turn_ = false;
-  bool closed_ = false;
+  std::optional<Dialed> dialed_;  // What redialing_ has found.
   Exchanges queued_;
   Exchanges spare_;
   std::uint64_t issued_ = 0;    // Calls and queries, ever.
@@ -126,11 +161,18 @@ class Connection {
   Exchanges sending_;
   std::size_t sent_bytes_ = 0;  // Of the first in sending_.
   Exchanges sent_;
+  Exchanges held_back_;  // Answered, and ahead of sent_.
   Exchanges done_;
   std::uint64_t newly_finished_ = 0;
   FrameBuffer input_;
   std::uint32_t watched_events_ = 0;
-  std::optional<Error> lost_;
+  std::chrono::steady_clock::time_point last_used_;  // While it was not watched.
+  bool server_stopping_ = false;
+  bool holding_back_ = false;
+  std::optional<Error> loss_;   // Why there is no connection.
+  bool ended_ = false;          // There will be no other.
+  bool made_progress_ = false;  // Something has finished since the last redial.
+  std::thread redialing_;
 };
 
 }  // namespace bohm::client

@@ -23,10 +23,17 @@ bool ends_connection(const Error& error) {
   return error.code() == "bad_frame" || error.code() == "too_many_connections";
 }
 
+// Whether `outcome` also holds for an earlier attempt at the same call. A server that turns a call
+// away has mostly not looked for its id, and may have had another application then.
+bool covers_earlier_attempt(const Outcome& outcome) {
+  return outcome.committed() || outcome.ts != 0 || outcome.code == "id_reused" ||
+         outcome.code == "not_read_only" || outcome.code == "no_such_state";
+}
+
 }  // namespace
 
 void Connection::send(int flags) {
-  while (!lost_) {
+  while (connected() && !server_stopping_) {
     mark_sent(0);
     std::array<iovec, max_parts_in_write> parts;
     std::size_t count = 0;
@@ -65,20 +72,20 @@ void Connection::mark_sent(std::size_t bytes) {
 }
 
 void Connection::receive(int flags) {
-  if (lost_) return;
+  if (!connected()) return;
   const std::span<char> space = input_.space();
   const ssize_t count = ::recv(socket_.fd, space.data(), space.size(), flags);
   if (count < 0 && (errno == EAGAIN || errno == EINTR)) return;
   if (count <= 0) {
     std::string cause = count == 0 ? "the server closed it" : describe_errno(errno);
-    if (const Lock lock(mutex_); closed_) cause = "the client closed it";
-    lose("connection_lost", cause);
+    if (dialer_.cancelled()) cause = "the client closed it";
+    lose(connection_lost_code, cause);
     return;
   }
 
   input_.filled(count);
   try {
-    for (std::string_view frame; !lost_ && !(frame = input_.next_frame()).empty();) {
+    for (std::string_view frame; connected() && !(frame = input_.next_frame()).empty();) {
       Response response(frame);
       dispatch(response);
       finish_unanswerable();
@@ -88,7 +95,7 @@ void Connection::receive(int flags) {
   } catch (const kj::Exception& error) {
     lose("bad_response", std::string("a response is malformed: ") + error.getDescription().cStr());
   } catch (const std::bad_alloc&) {
-    lose("connection_lost", "there is no memory for a response");
+    lose(connection_lost_code, "there is no memory for a response");
   }
 }
 
@@ -103,37 +110,58 @@ void Connection::dispatch(Response& response) {
 
   if (exchange.query != nullptr) {
     exchange.query->read(response);
-    if (response.more()) return;
-    ++newly_finished_;
   } else {
     const auto outcomes = response.outcomes();
-    const std::size_t waiting = exchange.callbacks.size() - exchange.answered;
+    const std::size_t waiting = exchange.awaited();
     if (outcomes.size() > waiting || (!response.more() && outcomes.size() < waiting)) {
       throw BadResponse("it does not have one outcome for each call");
     }
+    exchange.has_outcomes |= outcomes.size() != 0;
     for (unsigned at = 0; at < outcomes.size(); ++at) {
-      deliver(exchange, response.outcome(outcomes, at));
+      take(exchange, response.outcome(outcomes, at));
     }
-    if (response.more()) return;
   }
-  finish(sent_);
+  if (!response.more()) finish_request();
 }
 
 void Connection::dispatch_error(const Error& error) {
-  if (!sent_.empty() && sent_.front().answered > 0) throw BadResponse("an error follows outcomes");
+  if (!sent_.empty() && sent_.front().has_outcomes) throw BadResponse("an error follows outcomes");
   if (ends_connection(error)) {
-    const Error ended(error.code(), socket_.address + " ended the connection: " + error.what());
-    lost_ = ended;
-    while (!sent_.empty()) fail(sent_, Status::refused, ended);
+    const ConnectionError ended(error.code(),
+                                socket_.address + " ended the connection: " + error.what());
+    while (!sent_.empty()) refuse_request(ended, std::make_exception_ptr(ended));
     lose(error.code(), error.what());
   } else if (sent_.empty()) {
     lose(error.code(), error.what());
   } else {
-    fail(sent_, Status::refused, error);
+    refuse_request(error, std::make_exception_ptr(error));
+  }
+}
+
+// The first in sent_. `failure` is what a query throws.
+void Connection::refuse_request(const Error& error, const std::exception_ptr& failure) {
+  Exchange& exchange = sent_.front();
+  if (exchange.query != nullptr && !exchange.settled()) exchange.query->failure = failure;
+  while (exchange.awaited() != 0) {
+    take(exchange, {.status = Status::refused, .code = error.code(), .reason = error.what()});
+  }
+  finish_request();
+}
+
+void Connection::take(Exchange& exchange, Outcome&& outcome) {
+  if (outcome.status == Status::refused && outcome.code == "shutting_down" && reconnects()) {
+    server_stopping_ = true;
+    holding_back_ |= exchange.request.has_ids();
+  }
+  if (holding_back_) {
+    exchange.withheld.push_back(std::move(outcome));
+  } else {
+    deliver(exchange, std::move(outcome));
   }
 }
 
 void Connection::deliver(Exchange& exchange, Outcome&& outcome) {
+  if (exchange.may_have_run && !covers_earlier_attempt(outcome)) outcome.status = Status::unknown;
   Callback& callback = exchange.callbacks[exchange.answered++];
   try {
     callback(std::move(outcome));
@@ -144,50 +172,32 @@ void Connection::deliver(Exchange& exchange, Outcome&& outcome) {
   ++newly_finished_;
 }
 
-void Connection::finish(Exchanges& from) {
-  Exchange& exchange = from.front();
+// The first in sent_, to which no more responses will come.
+void Connection::finish_request() {
+  Exchange& exchange = sent_.front();
+  if (holding_back_) {
+    if (!exchange.request.has_ids()) exchange.request.clear();
+    held_back_.splice(held_back_.end(), sent_, sent_.begin());
+    return;
+  }
+  for (Outcome& outcome : exchange.withheld) deliver(exchange, std::move(outcome));
+  if (exchange.query != nullptr) ++newly_finished_;
+
   exchange.request.clear();
   exchange.callbacks.clear();
   exchange.answered = 0;
+  exchange.withheld.clear();
+  exchange.has_outcomes = exchange.may_have_run = false;
   exchange.query = nullptr;
-  exchange.refusal.reset();
-  done_.splice(done_.end(), from, from.begin());
-}
-
-void Connection::fail(Exchanges& from, Status status, const Error& error) {
-  Exchange& exchange = from.front();
-  if (exchange.query != nullptr) {
-    exchange.query->failure =
-        lost_ ? std::make_exception_ptr(ConnectionError(lost_->code(), lost_->what()))
-              : std::make_exception_ptr(error);
-    ++newly_finished_;
-  }
-  const Error& problem = exchange.refusal ? *exchange.refusal : error;
-  while (exchange.answered < exchange.callbacks.size()) {
-    deliver(exchange, {.status = exchange.refusal ? Status::refused : status,
-                       .code = problem.code(),
-                       .reason = problem.what()});
-  }
-  finish(from);
+  done_.splice(done_.end(), sent_, sent_.begin());
 }
 
 // Ends the requests at the head of the line for which no response will come.
 void Connection::finish_unanswerable() {
-  while (!sent_.empty() && sent_.front().refusal) {
-    fail(sent_, Status::refused, *sent_.front().refusal);
-  }
-  if (!lost_) return;
-  while (!sent_.empty()) fail(sent_, Status::unknown, *lost_);
-  // The server runs nothing of a frame that it has only part of.
-  const Error not_sent(std::string(not_sent_code), lost_->what());
-  while (!sending_.empty()) fail(sending_, Status::refused, not_sent);
-}
-
-void Connection::lose(const std::string& code, const std::string& cause) {
-  if (!lost_) lost_.emplace(code, "lost the connection to " + socket_.address + ": " + cause);
-  ::shutdown(socket_.fd, SHUT_RDWR);
-  watch(0);
-  finish_unanswerable();
+  if (ended_) settle_unsent();
+  mark_sent(0);
+  while (!sent_.empty() && sent_.front().settled()) finish_request();
+  if (server_stopping_ && sent_.empty()) lose(connection_lost_code, "the server is shutting down");
 }
 
 void Connection::watch(std::uint32_t events) {
@@ -196,7 +206,7 @@ void Connection::watch(std::uint32_t events) {
   if (error == 0 || events == 0) {
     watched_events_ = events;
   } else {
-    lose("connection_lost", "cannot watch its socket: " + describe_errno(error));
+    lose(connection_lost_code, "cannot watch its socket: " + describe_errno(error));
   }
 }
 

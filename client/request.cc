@@ -23,9 +23,11 @@ struct Shape {
 };
 
 constexpr Shape request_shape{2, 1};  // Union tag, unordered and past, at; calls.
-constexpr Shape call_shape{1, 2};     // fromJson; procedure, args.
 constexpr Shape value_shape{2, 1};    // Union tag and bool, number; anything longer.
 constexpr Shape field_shape{0, 2};    // name, value.
+
+// fromJson; procedure, args, and id. A reader takes a pointer that is left out for empty.
+constexpr Shape call_shape(bool has_id) { return {1, has_id ? 3U : 2U}; }
 
 // The segment table, the root pointer, the Request, and the tag of its list of calls.
 constexpr std::size_t preamble_words = 2 + request_shape.words() + 1;
@@ -180,8 +182,14 @@ std::string_view as_bytes(std::span<const Word> words) {
 
 }  // namespace
 
-std::size_t measure_call(std::string_view procedure, Arguments arguments) {
-  const std::size_t words = call_shape.words() + text_words(procedure) + list_words(arguments, 0);
+std::size_t measure_call(std::string_view procedure, Arguments arguments, std::string_view id) {
+  if (id.size() > schema::MAX_ID_BYTES) {
+    throw Error("too_large", "the id has " + std::to_string(id.size()) +
+                                 " bytes, and the limit is " +
+                                 std::to_string(schema::MAX_ID_BYTES));
+  }
+  const std::size_t words = call_shape(!id.empty()).words() + text_words(procedure) +
+                            list_words(arguments, 0) + (id.empty() ? 0 : text_words(id));
   if (words > max_call_words) {
     throw Error("too_large", "the call takes " + std::to_string(words * sizeof(Word)) +
                                  " bytes, and a request has room for " +
@@ -196,17 +204,19 @@ void Request::add_call(std::string_view procedure, Arguments arguments, const Ca
     head_.resize(preamble_words);
     unordered_ = options.unordered;
     at_ = options.at;
+    has_ids_ = !options.id.empty();
   }
   const std::size_t start = body_words_;
-  const std::size_t end = start + bytes / sizeof(Word) - call_shape.words();
+  const std::size_t end = start + bytes / sizeof(Word) - call_shape(has_ids_).words();
   if (end > body_.size()) body_.resize(end + std::min(end, max_zeroed_ahead_words));
   body_words_ = end;
 
-  // Until the request is sealed, these two pointers count from the start of the body.
+  // Until the request is sealed, these pointers count from the start of the body.
   Writer writer(&body_[start]);
   head_.push_back(static_cast<Word>(options.from_json));
   head_.push_back(writer.text(body_.data(), procedure));
   head_.push_back(writer.list(body_.data(), arguments));
+  if (has_ids_) head_.push_back(writer.text(body_.data(), options.id));
 }
 
 void Request::assign(std::string_view frame) {
@@ -215,6 +225,25 @@ void Request::assign(std::string_view frame) {
 }
 
 void Request::seal() {
+  const Shape shape = call_shape(has_ids_);
+  const std::size_t end = head_.size();
+  for (std::size_t call = preamble_words; call < end; call += shape.words()) {
+    for (std::size_t at = call + shape.data_words; at < call + shape.words(); ++at) {
+      head_[at] += offset_bits(end - (at + 1));
+    }
+  }
+  write_preamble();
+}
+
+// The calls that stay are as far from the body as before, so their pointers hold.
+void Request::keep_last(std::size_t calls) {
+  const auto kept_words = static_cast<std::ptrdiff_t>(calls * call_shape(has_ids_).words());
+  head_.erase(head_.begin() + preamble_words, head_.end() - kept_words);
+  write_preamble();
+}
+
+void Request::write_preamble() {
+  const Shape shape = call_shape(has_ids_);
   const std::size_t end = head_.size();
   const std::size_t call_words = end - preamble_words;
   head_[0] = (end - 1 + body_words_) << 32U;
@@ -223,12 +252,7 @@ void Request::seal() {
              static_cast<Word>(at_.has_value()) << 17U;
   head_[3] = at_.value_or(0);
   head_[4] = list_pointer(0, Elements::structs, call_words);
-  head_[5] = struct_pointer(call_words / call_shape.words(), call_shape);
-  for (std::size_t call = preamble_words; call < end; call += call_shape.words()) {
-    for (std::size_t at = call + call_shape.data_words; at < call + call_shape.words(); ++at) {
-      head_[at] += offset_bits(end - (at + 1));
-    }
-  }
+  head_[5] = struct_pointer(call_words / shape.words(), shape);
 }
 
 std::array<std::string_view, 2> Request::parts() const {
@@ -239,6 +263,7 @@ void Request::clear() {
   head_.clear();
   body_.clear();
   body_words_ = 0;
+  has_ids_ = false;
   if (head_.capacity() + body_.capacity() > max_kept_words) *this = {};
 }
 

@@ -33,6 +33,8 @@ Status status_of(schema::Outcome::Kind kind) {
       return Status::rejected;
     case schema::Outcome::Kind::FAILED:
       return Status::failed;
+    case schema::Outcome::Kind::UNKNOWN:
+      return Status::unknown;
   }
   throw BadResponse("an outcome has a status that this client does not know");
 }
@@ -58,6 +60,17 @@ std::optional<Value::Kind> kind_of(schema::Application::Type type) {
 double finite(double number) {
   if (!std::isfinite(number)) throw BadResponse("a number is not finite");
   return number;
+}
+
+std::optional<ServerStatus::Storage> storage_of(schema::Status::Reader status) {
+  if (!status.hasStorage()) return std::nullopt;
+  const auto reader = status.getStorage();
+  return ServerStatus::Storage{.checkpoint_ts = reader.getCheckpointTs(),
+                               .log_bytes = reader.getLogBytes(),
+                               .checkpointing = reader.getCheckpointing(),
+                               .syncs = reader.getSyncs(),
+                               .sync_seconds = finite(reader.getSyncSeconds()),
+                               .failure = text(reader.getFailure())};
 }
 
 }  // namespace
@@ -195,13 +208,26 @@ ServerStatus Response::status() {
           .memory_bytes = reader.getMemoryBytes(),
           .memory_limit_bytes = reader.getMemoryLimitBytes(),
           .memory_full = reader.getMemoryFull(),
-          .trials = each(reader.getTrials(), trials)};
+          .trials = each(reader.getTrials(), trials),
+          .storage = storage_of(reader)};
 }
 
 Applied Response::applied() {
   expect(schema::Response::APPLIED);
   const auto reader = root_.getApplied();
   return {reader.getTs(), each(reader.getChanges(), text)};
+}
+
+Checkpointed Response::checkpointed() {
+  expect(schema::Response::CHECKPOINTED);
+  const auto reader = root_.getCheckpointed();
+  return {reader.getTs(), reader.getBytes()};
+}
+
+std::string_view Response::backup() {
+  expect(schema::Response::BACKUP);
+  const auto piece = root_.getBackup().asChars();
+  return {piece.begin(), piece.size()};
 }
 
 Rows Response::rows() {

@@ -35,6 +35,8 @@ class Response {
   [[nodiscard]] ServerStatus status();
   [[nodiscard]] Rows rows();
   [[nodiscard]] Applied applied();
+  [[nodiscard]] Checkpointed checkpointed();
+  [[nodiscard]] std::string_view backup();  // It lasts as long as the frame.
 
  private:
   void expect(schema::Response::Which member) const;

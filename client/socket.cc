@@ -10,12 +10,10 @@
 #include <algorithm>
 #include <cerrno>
 #include <cstring>
-#include <limits>
 #include <memory>
 #include <system_error>
 
 #include "client/response.h"
-#include "schema/address.h"
 #include "schema/frame.h"
 
 namespace bohm::client {
@@ -32,26 +30,9 @@ constexpr int keepalive_idle_seconds = 15;
 constexpr int keepalive_interval_seconds = 5;
 constexpr int keepalive_probes = 3;
 
-std::vector<schema::Address> parse_list(std::string_view list) {
-  std::vector<schema::Address> addresses;
-  for (std::size_t begin = 0; begin <= list.size();) {
-    const std::size_t end = std::min(list.find(',', begin), list.size());
-    std::string_view item = list.substr(begin, end - begin);
-    while (item.starts_with(' ')) item.remove_prefix(1);
-    while (item.ends_with(' ')) item.remove_suffix(1);
-    try {
-      addresses.push_back(schema::Address::parse(item));
-    } catch (const std::invalid_argument& error) {
-      throw std::invalid_argument("bad server address '" + std::string(item) +
-                                  "': " + error.what());
-    }
-    begin = end + 1;
-  }
-  return addresses;
-}
-
 // Returns an errno, or zero.
-int connect_within(int fd, const addrinfo& target, std::chrono::milliseconds timeout) {
+int connect_within(int fd, const addrinfo& target, std::chrono::milliseconds timeout,
+                   const std::atomic<bool>& cancelled) {
   if (::connect(fd, target.ai_addr, target.ai_addrlen) == 0) return 0;
   if (errno != EINPROGRESS) return errno;
 
@@ -59,11 +40,12 @@ int connect_within(int fd, const addrinfo& target, std::chrono::milliseconds tim
   pollfd watched{fd, POLLOUT, 0};
   for (;;) {
     const auto left = timeout - duration_cast<std::chrono::milliseconds>(Clock::now() - start);
-    const auto wait = std::clamp<std::int64_t>(left.count(), 0, std::numeric_limits<int>::max());
+    const auto wait = std::clamp<std::int64_t>(left.count(), 0, cancel_check_interval.count());
     const int ready = ::poll(&watched, 1, static_cast<int>(wait));
     if (ready > 0) break;
-    if (ready == 0) return ETIMEDOUT;
-    if (errno != EINTR) return errno;
+    if (ready < 0 && errno != EINTR) return errno;
+    if (cancelled) return ECANCELED;
+    if (wait == 0) return ETIMEDOUT;
   }
   int error = 0;
   socklen_t size = sizeof error;
@@ -83,8 +65,19 @@ int configure(int fd) {
   return done ? 0 : errno;
 }
 
-// Throws std::runtime_error with the cause alone.
-kj::AutoCloseFd connect_to(const schema::Address& address, std::chrono::milliseconds timeout) {
+// Trying a local port where nobody listens, a socket may be given that very port, and answer
+// itself.
+bool is_own_peer(int fd, const addrinfo& target) {
+  sockaddr_storage local{};
+  socklen_t size = sizeof local;
+  return ::getsockname(fd, reinterpret_cast<sockaddr*>(&local), &size) == 0 &&
+         size == target.ai_addrlen && std::memcmp(&local, target.ai_addr, size) == 0;
+}
+
+}  // namespace
+
+Socket connect_to(const schema::Address& address, std::chrono::milliseconds timeout,
+                  const std::atomic<bool>& cancelled) {
   const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   addrinfo* found = nullptr;
   const std::string port = std::to_string(address.port);
@@ -96,26 +89,12 @@ kj::AutoCloseFd connect_to(const schema::Address& address, std::chrono::millisec
   int error = 0;
   for (const addrinfo* target = found; target != nullptr; target = target->ai_next) {
     kj::AutoCloseFd fd(::socket(target->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-    error = fd.get() < 0 ? errno : connect_within(fd, *target, timeout);
+    error = fd.get() < 0 ? errno : connect_within(fd, *target, timeout, cancelled);
+    if (error == 0 && is_own_peer(fd, *target)) error = ECONNREFUSED;
     if (error == 0) error = configure(fd);
-    if (error == 0) return fd;
+    if (error == 0) return {std::move(fd), address.to_string()};
   }
   throw std::runtime_error(std::generic_category().message(error));
-}
-
-}  // namespace
-
-Socket connect_to_first(std::string_view addresses, std::chrono::milliseconds timeout) {
-  std::string failures;
-  for (const schema::Address& address : parse_list(addresses)) {
-    try {
-      return {connect_to(address, timeout), address.to_string()};
-    } catch (const std::runtime_error& error) {
-      failures += (failures.empty() ? "" : " or ") + address.to_string();
-      failures += std::string(" (") + error.what() + ")";
-    }
-  }
-  throw ConnectionError("unreachable", "cannot reach " + failures);
 }
 
 std::span<char> FrameBuffer::space() {

@@ -3,6 +3,7 @@
 
 #include <kj/io.h>
 
+#include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -11,6 +12,8 @@
 #include <string_view>
 #include <vector>
 
+#include "schema/address.h"
+
 namespace bohm::client {
 
 struct Socket {
@@ -18,9 +21,12 @@ struct Socket {
   std::string address;
 };
 
-// Tries a comma-separated list in order. Throws ConnectionError, which says why each one failed.
-[[nodiscard]] Socket connect_to_first(std::string_view addresses,
-                                      std::chrono::milliseconds timeout);
+// How long a wait may go on after it is cancelled.
+inline constexpr std::chrono::milliseconds cancel_check_interval{20};
+
+// Throws std::runtime_error with the cause alone.
+[[nodiscard]] Socket connect_to(const schema::Address& address, std::chrono::milliseconds timeout,
+                                const std::atomic<bool>& cancelled);
 
 // It grows with the bytes that arrive, never with the size that a frame claims.
 class FrameBuffer {

@@ -7,50 +7,10 @@
 #include <thread>
 
 #include "client/client.h"
-#include "tests/client/mock_server.h"
+#include "tests/client/session.h"
 
 namespace bohm::client {
 namespace {
-
-using test::committed_frame;
-using test::error_frame;
-using test::MockServer;
-using test::response_frame;
-
-struct Session {
-  explicit Session(Options options = {}) : client(server.address(), std::move(options)) {}
-  ~Session() { client.close(); }
-
-  void call(Arguments arguments = {}) {
-    client.call_async("p", arguments,
-                      [this](Outcome&& outcome) { outcomes.push_back(std::move(outcome)); });
-  }
-
-  // A callback makes them, so that they leave together. Returns once the server has them.
-  void call_together(unsigned count) {
-    client.call_async("first", {}, [this, count](Outcome&&) {
-      for (unsigned made = 0; made < count; ++made) call();
-    });
-    REQUIRE(server.receive_calls() == 1);
-    server.send(committed_frame(1));
-    REQUIRE(server.receive_calls() == count);
-  }
-
-  // Such as "committed unknown:connection_lost".
-  std::string summary() {
-    client.wait();
-    std::string text;
-    for (const Outcome& outcome : outcomes) {
-      text.append(text.empty() ? "" : " ").append(name(outcome.status));
-      if (!outcome.code.empty()) text += ":" + outcome.code;
-    }
-    return text;
-  }
-
-  MockServer server;
-  std::vector<Outcome> outcomes;
-  Client client;
-};
 
 Value random_value(std::mt19937_64& random, int depth) {
   const auto text = [&] { return std::string(random() % 18, static_cast<char>(random() % 128)); };
@@ -126,8 +86,8 @@ TEST_CASE("waiting calls leave in one request, whose outcomes may come in any pi
   for (std::size_t at = 0; at < 100; ++at) CHECK(session.outcomes.at(at).ts == at + 1);
 }
 
-TEST_CASE("with the server lost, calls that were sent are unknown and later ones are refused") {
-  Session session;
+TEST_CASE("with no reconnection, calls that were sent are unknown and later ones are refused") {
+  Session session({.reconnect_timeout = {}});
   session.call_together(3);
   session.server.send(committed_frame(1, 1, true) + committed_frame(2).substr(0, 20));
   session.server.hang_up();
@@ -139,8 +99,8 @@ TEST_CASE("with the server lost, calls that were sent are unknown and later ones
   CHECK_THROWS_AS((void)session.client.status(), ConnectionError);
 }
 
-TEST_CASE("a call that was still queued when the server went is refused") {
-  Session session({.max_held_bytes = 64U << 20U});
+TEST_CASE("a call that was still queued when the client ended is refused") {
+  Session session({.reconnect_timeout = {}, .max_held_bytes = 64U << 20U});
   const List large{Bytes{std::string(7U << 20U, 'x')}};
   for (int made = 0; made < 8; ++made) session.call(large);
   CHECK(session.server.receive_calls() == 1);

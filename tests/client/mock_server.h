@@ -45,19 +45,24 @@ inline std::string error_frame(const char* code, const char* reason) {
 
 class MockServer {
  public:
-  // One that does not listen holds a loopback port where connections are refused.
-  explicit MockServer(bool listens = true)
-      : listener_(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
-    sockaddr_in local{.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-    auto* const generic = reinterpret_cast<sockaddr*>(&local);
-    socklen_t size = sizeof local;
-    REQUIRE(::bind(listener_, generic, size) == 0);
-    REQUIRE(::getsockname(listener_, generic, &size) == 0);
-    if (listens) REQUIRE(::listen(listener_, 1) == 0);
-    address_ = "127.0.0.1:" + std::to_string(ntohs(local.sin_port));
+  // While it does not listen, it holds a loopback port where connections are refused. A real server
+  // may then be given that port.
+  explicit MockServer(bool listens = true) : holder_(bind_socket()) {
+    if (listens) listen();
   }
 
-  [[nodiscard]] const std::string& address() const { return address_; }
+  void listen() {
+    listener_ = bind_socket();
+    REQUIRE(::listen(listener_, 1) == 0);
+  }
+
+  // The connection that it has already goes on.
+  void stop_listening() {
+    peer();
+    listener_ = nullptr;
+  }
+
+  [[nodiscard]] std::string address() const { return "127.0.0.1:" + std::to_string(ntohs(port_)); }
 
   // Waits for the next request, and returns what `read` makes of it.
   template <class Read>
@@ -75,12 +80,33 @@ class MockServer {
     CHECK(::send(peer(), bytes.data(), bytes.size(), MSG_NOSIGNAL) == std::ssize(bytes));
   }
 
+  // Waits for the client to send or to close. False if it has closed.
+  [[nodiscard]] bool has_request() {
+    char byte = 0;
+    return ::recv(peer(), &byte, 1, MSG_PEEK) == 1;
+  }
+
+  // The next request is taken from a new connection.
   void hang_up() {
     ::shutdown(peer(), SHUT_WR);
     peer_ = nullptr;
   }
 
  private:
+  kj::AutoCloseFd bind_socket() {
+    kj::AutoCloseFd fd(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
+    const int on = 1;
+    REQUIRE(::setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0);
+    sockaddr_in local{
+        .sin_family = AF_INET, .sin_port = port_, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    auto* const generic = reinterpret_cast<sockaddr*>(&local);
+    socklen_t size = sizeof local;
+    REQUIRE(::bind(fd, generic, size) == 0);
+    REQUIRE(::getsockname(fd, generic, &size) == 0);
+    port_ = local.sin_port;
+    return fd;
+  }
+
   int peer() {
     if (peer_ == nullptr) {
       peer_ = kj::AutoCloseFd(::accept4(listener_, nullptr, nullptr, SOCK_CLOEXEC));
@@ -88,9 +114,10 @@ class MockServer {
     return peer_;
   }
 
+  in_port_t port_ = 0;
+  kj::AutoCloseFd holder_;
   kj::AutoCloseFd listener_;
   kj::AutoCloseFd peer_;
-  std::string address_;
 };
 
 }  // namespace bohm::test

@@ -38,6 +38,28 @@ TEST_CASE_FIXTURE(Served, "a blocking call returns each kind of outcome") {
   CHECK(refused.ts == 0);
 }
 
+TEST_CASE_FIXTURE(Served, "a call with an id takes effect once, whichever client repeats it") {
+  const Outcome first = client.call("add", {1, 5}, {.id = std::string(256, 'a')});
+  const Outcome again = Client(address).call("add", {1, 5}, {.id = std::string(256, 'a')});
+  CHECK(again.ts == first.ts);
+  CHECK(again.result == 5);
+  CHECK(client.call("add", {1, 6}, {.id = std::string(256, 'a')}).code == "id_reused");
+  CHECK(client.call("add", {1, 6}, {.id = std::string(257, 'a')}).code == "too_large");
+  CHECK(client.call("add", {1, 0}).result == 5);
+}
+
+TEST_CASE_FIXTURE(Served, "without storage there is a backup, but no checkpoint") {
+  CHECK_FALSE(client.status().storage);
+  CHECK_THROWS_WITH_AS(client.checkpoint(), doctest::Contains("storage"), Error);
+
+  CHECK(client.call("put", {"notes", Map{{"name", "a name to look for"}}}).committed());
+  CHECK_THROWS_AS(client.backup([](std::string_view) { throw std::range_error("enough"); }),
+                  std::range_error);
+  std::string file;
+  client.backup([&](std::string_view piece) { file += piece; });
+  CHECK(file.find("a name to look for") != std::string::npos);
+}
+
 TEST_CASE_FIXTURE(Served, "a string stands for bytes only in a call from JSON") {
   const List row{"samples", Map{{"tag", "AP8="}, {"at", 1}}};
   CHECK(client.call("put", row).code == "bad_arguments");

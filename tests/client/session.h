@@ -1,0 +1,53 @@
+// A client, and the server that a test plays to it.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "client/client.h"
+#include "tests/client/mock_server.h"
+
+namespace bohm::client {
+
+using test::committed_frame;
+using test::error_frame;
+using test::MockServer;
+using test::response_frame;
+
+struct Session {
+  explicit Session(Options options = {}) : client(server.address(), std::move(options)) {}
+  ~Session() { client.close(); }
+
+  void call(Arguments arguments = {}, const CallOptions& options = {}) {
+    client.call_async(
+        "p", arguments, [this](Outcome&& outcome) { outcomes.push_back(std::move(outcome)); },
+        options);
+  }
+
+  // A callback makes them, so that they leave together. Returns once the server has them.
+  void call_together(unsigned count) {
+    client.call_async("first", {}, [this, count](Outcome&&) {
+      for (unsigned made = 0; made < count; ++made) call();
+    });
+    REQUIRE(server.receive_calls() == 1);
+    server.send(committed_frame(1));
+    REQUIRE(server.receive_calls() == count);
+  }
+
+  // Such as "committed unknown:connection_lost".
+  std::string summary() {
+    client.wait();
+    std::string text;
+    for (const Outcome& outcome : outcomes) {
+      text.append(text.empty() ? "" : " ").append(name(outcome.status));
+      if (!outcome.code.empty()) text += ":" + outcome.code;
+    }
+    return text;
+  }
+
+  MockServer server;
+  std::vector<Outcome> outcomes;
+  Client client;
+};
+
+}  // namespace bohm::client
