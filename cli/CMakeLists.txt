@@ -6,14 +6,17 @@ add_executable(bohm
   apply.cc
   call.cc
   check.cc
+  command_table.cc
   describe.cc
   dump.cc
   json_reader.cc
   line_reader.cc
+  log.cc
   main.cc
   output.cc
   serve.cc
-  status.cc)
+  status.cc
+  storage.cc)
 set_source_files_properties(main.cc PROPERTIES
                             COMPILE_DEFINITIONS BOHM_VERSION="${PROJECT_VERSION}")
 target_link_libraries(bohm PRIVATE bohm_actors bohm_client bohm_config bohm_lua

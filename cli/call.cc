@@ -194,21 +194,20 @@ class Transcript {
 
 }  // namespace
 
-int call(std::string_view servers, std::string_view procedure, std::span<const std::string> words,
+int call(const Destination& to, std::string_view procedure, std::span<const std::string> words,
          client::CallOptions options) {
   options.from_json = true;  // Bytes are typed as base64.
-  client::Client client(servers);
+  client::Client client(to.servers, {.reconnect_timeout = to.reconnect_timeout});
   return report(call_with_words(client, procedure, words, options));
 }
 
-int refuse_call_with_id() { return report(refusal("bad_request", no_id_reason)); }
-
-int call_file(std::string_view servers, const std::string& file, client::CallOptions options) {
+int call_file(const Destination& to, const std::string& file, client::CallOptions options) {
   options.from_json = true;
   LineReader lines(file);
   JsonReader json;
   Transcript transcript;
-  client::Client client(servers, {.after_callbacks = [&] { transcript.flush(); }});
+  client::Client client(to.servers, {.reconnect_timeout = to.reconnect_timeout,
+                                     .after_callbacks = [&] { transcript.flush(); }});
   std::uint64_t calls = 0;
 
   const auto refuse = [&](const Line& line, const char* code, std::string_view why) {
@@ -224,7 +223,8 @@ int call_file(std::string_view servers, const std::string& file, client::CallOpt
       refuse(*line, "too_large", fmt::format("it is longer than {} MiB", max_line_bytes >> 20U));
     } else if (line->text.find_first_not_of(" \t") != std::string_view::npos) {
       try {
-        const Call call = json.call(line->text);
+        Call call = json.call(line->text);
+        options.id = std::move(call.id);
         client.call_async(
             call.procedure, call.args, [&](Outcome&& outcome) { transcript.add_answer(outcome); },
             options);

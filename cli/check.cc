@@ -23,15 +23,22 @@ std::string describe_stage(const config::Stage& stage) {
 }
 
 // In the largest unit that leaves a whole number.
-std::string describe_history(std::chrono::microseconds history) {
+std::string describe_duration(std::chrono::microseconds duration) {
   using namespace std::chrono_literals;
-  if (history == config::Topology::forever) return "forever";
-  if (history == 0s) return "0s";
+  if (duration == config::Topology::forever) return "forever";
+  if (duration == 0s) return "0s";
   using Unit = std::pair<const char*, std::chrono::microseconds>;
   for (const auto& [suffix, unit] : {Unit{"d", 24h}, {"h", 1h}, {"m", 1min}, {"s", 1s}}) {
-    if (history % unit == 0s) return fmt::format("{}{}", history / unit, suffix);
+    if (duration % unit == 0s) return fmt::format("{}{}", duration / unit, suffix);
   }
-  return fmt::format("{}ms", history / 1ms);
+  return fmt::format("{}ms", duration / 1ms);
+}
+
+std::string describe_storage(const std::optional<config::Storage>& storage) {
+  if (!storage) return "none: data is kept in memory only";
+  return fmt::format("{}, with a checkpoint after {} of log",
+                     escape_controls(storage->directory.native()),
+                     format_size(storage->checkpoint_after_bytes));
 }
 
 // Nothing for `any`.
@@ -95,8 +102,11 @@ int check(const std::string& topology_file) {
   show("execution", describe_stage(topology.stages.execution));
   show("balance", topology.stages.balance == config::Balance::manual ? "manual" : "auto");
   show("batch", fmt::format("at most {} transactions", topology.max_batch_transactions));
-  show("history", describe_history(topology.history));
+  show("history", describe_duration(topology.history));
+  show("ids", "kept " + std::string(topology.keep_ids == config::Topology::forever ? "" : "for ") +
+                  describe_duration(topology.keep_ids));
   show("memory", "at most " + format_size(topology.memory_limit_bytes));
+  show("storage", describe_storage(topology.storage));
   print(list_application(as_described(procedures)));
   fmt::print("ok\n");
   return 0;

@@ -1,6 +1,7 @@
 // The commands that talk to a server. Each returns the exit code, and throws what stops it.
 #pragma once
 
+#include <chrono>
 #include <span>
 #include <string>
 #include <string_view>
@@ -12,15 +13,18 @@ namespace bohm::cli {
 // Where several apply, the highest is the one that counts.
 enum ExitCode : int { all_done, not_committed, bad_input, no_server };
 
+// Where calls go, and how long they wait for a server once it is lost.
+struct Destination {
+  std::string servers;
+  std::chrono::milliseconds reconnect_timeout;
+};
+
 // `words` are the arguments as typed. The procedure's signature gives them their types.
-int call(std::string_view servers, std::string_view procedure, std::span<const std::string> words,
+int call(const Destination& to, std::string_view procedure, std::span<const std::string> words,
          client::CallOptions options);
 
-// What becomes of a call with an id. It asks no server.
-int refuse_call_with_id();
-
 // "-" is standard input.
-int call_file(std::string_view servers, const std::string& file, client::CallOptions options);
+int call_file(const Destination& to, const std::string& file, client::CallOptions options);
 
 enum class DumpFormat { jsonl, csv, raw_csv };
 
@@ -35,5 +39,9 @@ int describe(std::string_view servers, bool json);
 int status(std::string_view servers, bool json);
 
 int scale(std::string_view servers, const client::Scale& asked);
+
+int checkpoint(std::string_view servers);
+
+int backup(std::string_view servers, const std::string& directory);
 
 }  // namespace bohm::cli

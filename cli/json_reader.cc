@@ -2,6 +2,7 @@
 
 #include <simdjson.h>
 
+#include <algorithm>
 #include <array>
 #include <utility>
 
@@ -75,11 +76,7 @@ Value to_value(dom::element element) {
   return {};
 }
 
-[[noreturn]] void refuse_key(std::string_view key) {
-  if (key == "id") throw JsonError(no_id_reason);
-  static constexpr auto keys = std::to_array<std::string_view>({"procedure", "args"});
-  throw JsonError("a call has no key " + engine::quote(key) + engine::suggest(key, keys));
-}
+constexpr auto call_keys = std::to_array<std::string_view>({"procedure", "args", "id"});
 
 }  // namespace
 
@@ -108,22 +105,28 @@ Call JsonReader::call(std::string_view text) {
   if (!root.is_object()) throw JsonError(call_form);
 
   Call call;
-  bool has_procedure = false;
-  bool has_args = false;
+  std::array<bool, call_keys.size()> given{};
   for (const auto [key, value] : dom::object(root)) {
-    if (key != "procedure" && key != "args") refuse_key(key);
-    if (std::exchange(key == "args" ? has_args : has_procedure, true)) {
+    const auto* const known = std::ranges::find(call_keys, key);
+    if (known == call_keys.end()) {
+      throw JsonError("a call has no key " + engine::quote(key) + engine::suggest(key, call_keys));
+    }
+    if (std::exchange(given[known - call_keys.begin()], true)) {
       throw JsonError(engine::quote(key) + " is given twice");
     }
     if (key == "args") {
       if (!value.is_array()) throw JsonError("'args' must be a list");
       call.args = to_list(dom::array(value));
+    } else if (key == "id") {
+      // Whoever gives an id counts on it, so one that is empty must not pass for none.
+      if (value.is_string()) call.id = std::string_view(value);
+      if (call.id.empty()) throw JsonError("'id' must be a string that is not empty");
     } else {
       if (!value.is_string()) throw JsonError("'procedure' must be a string");
       call.procedure = std::string_view(value);
     }
   }
-  if (!has_procedure) throw JsonError(std::string("'procedure' is missing: ") + call_form);
+  if (!given[0]) throw JsonError(std::string("'procedure' is missing: ") + call_form);
   return call;
 }
 

@@ -15,13 +15,10 @@ class JsonError : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-// Whoever gives a call an id counts on it, so this must not look like a slip of the pen.
-inline constexpr const char* no_id_reason =
-    "'id' is not supported: a call that is sent twice runs twice";
-
 struct Call {
   std::string procedure;
   client::List args;
+  std::string id;  // Empty for none.
 };
 
 // It keeps its buffers from one text to the next. Both methods throw JsonError.
@@ -32,7 +29,7 @@ class JsonReader {
 
   [[nodiscard]] client::Value value(std::string_view text);
 
-  // Of the form {"procedure": NAME, "args": [...]}.
+  // Of the form {"procedure": NAME, "args": [...], "id": ID}.
   [[nodiscard]] Call call(std::string_view text);
 
  private:

@@ -1,34 +1,72 @@
 #include <fmt/core.h>
-#include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
 
 #include <csignal>
 #include <cstdio>
+#include <cstdlib>
+#include <mutex>
+#include <thread>
 
+#include "actors/pipeline.h"
 #include "actors/server.h"
 #include "cli/local.h"
+#include "cli/log.h"
 #include "config/application.h"
 #include "config/topology.h"
+#include "engine/plugin/crash.h"
 
 namespace bohm::cli {
 namespace {
 
-// Standard output is for the `ready` line alone.
-void log_to_standard_error() {
-  spdlog::set_default_logger(spdlog::stderr_logger_mt("bohm"));
-  spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l: %v", spdlog::pattern_time_type::utc);
-}
+// The first signal to stop, which a thread of its own takes. One that comes while the server starts
+// ends the process at once: no call has been taken, and a recovery may be cut short anywhere.
+class StopSignal {
+ public:
+  // It must come before any other thread starts, for they inherit the mask.
+  StopSignal() {
+    sigemptyset(&signals_);
+    sigaddset(&signals_, SIGTERM);
+    sigaddset(&signals_, SIGINT);
+    pthread_sigmask(SIG_BLOCK, &signals_, nullptr);
+    taker_ = std::thread([this] { take(); });
+  }
 
-// Threads inherit the mask, so after this a signal to stop waits for sigwait() to take it.
-sigset_t block_stop_signals() {
-  sigset_t signals;
-  sigemptyset(&signals);
-  sigaddset(&signals, SIGTERM);
-  sigaddset(&signals, SIGINT);
-  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-  return signals;
-}
+  ~StopSignal() {
+    if (!taker_.joinable()) return;
+    end_start();
+    pthread_kill(taker_.native_handle(), SIGINT);
+    taker_.join();
+  }
+
+  void end_start() {
+    const std::lock_guard lock(mutex_);
+    starting_ = false;
+  }
+
+  // Returns its name.
+  [[nodiscard]] const char* wait() {
+    taker_.join();
+    return name_;
+  }
+
+ private:
+  void take() {
+    int received = 0;
+    sigwait(&signals_, &received);
+    name_ = received == SIGINT ? "SIGINT" : "SIGTERM";
+    const std::lock_guard lock(mutex_);
+    if (!starting_) return;
+    spdlog::info("{}: stopped while starting", name_);
+    std::_Exit(0);
+  }
+
+  sigset_t signals_{};
+  const char* name_ = nullptr;
+  std::mutex mutex_;
+  bool starting_ = true;
+  std::thread taker_;
+};
 
 // Each connection is an open file, and the usual soft limit is only 1024.
 void raise_open_files_limit() {
@@ -44,28 +82,29 @@ void raise_open_files_limit() {
 }  // namespace
 
 int serve(const std::string& topology_file) {
+  log_to_standard_error();
+  StopSignal stop;
+  std::signal(SIGPIPE, SIG_IGN);  // A client or a log reader that goes away must not end a server.
+  engine::report_plugin_crashes();
+
   const config::Topology topology = config::read_topology(topology_file);
   engine::Application application = config::read_application(topology.application);
-
-  log_to_standard_error();
-  const sigset_t stop_signals = block_stop_signals();
-  std::signal(SIGPIPE, SIG_IGN);  // A client or a log reader that goes away must not end a server.
   raise_open_files_limit();
 
   {
-    const actors::Server server(topology, application);
-    spdlog::warn("data is kept in memory only, and is lost when the server stops");
-    if (application.catalog.tables().empty()) {
+    actors::Server server(topology, application);
+    stop.end_start();
+    if (!topology.storage) {
+      spdlog::warn("data is kept in memory only, and is lost when the server stops");
+    }
+    if (server.pipeline().admission()->procedures().catalog().tables().empty()) {
       spdlog::warn("there are no tables: the topology's 'application' names a file that has them");
     }
     application = {};  // The server has its own. This one would keep replaced plugins loaded.
     std::puts(fmt::format("ready {}", server.address().to_string()).c_str());
     std::fflush(stdout);
 
-    int received = 0;
-    sigwait(&stop_signals, &received);
-    spdlog::info("{}: finishing the calls that are sequenced",
-                 received == SIGINT ? "SIGINT" : "SIGTERM");
+    spdlog::info("{}: finishing the calls that are sequenced", stop.wait());
   }
   spdlog::info("stopped");
   return 0;

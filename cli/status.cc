@@ -24,6 +24,19 @@ const char* balance(const ServerStatus& status) { return status.auto_balance ? "
 
 double to_thousandths(double number) { return std::round(number * 1000) / 1000; }
 
+client::Value storage_as_value(const ServerStatus& status) {
+  if (!status.storage) return {};
+  const ServerStatus::Storage& storage = *status.storage;
+  return client::Map{
+      {"checkpoint_ts", storage.checkpoint_ts},
+      {"log_bytes", storage.log_bytes},
+      {"checkpointing", storage.checkpointing},
+      {"syncs", storage.syncs},
+      {"sync_seconds", to_thousandths(storage.sync_seconds)},
+      {"failure", storage.failure.empty() ? client::Value() : client::Value(storage.failure)},
+  };
+}
+
 std::string as_json(const ServerStatus& status) {
   client::Map described;
   for (const auto& [label, member] : stages) {
@@ -51,6 +64,7 @@ std::string as_json(const ServerStatus& status) {
                         {"oldest_ts", status.oldest_ts},
                         {"memory", memory},
                         {"misses", misses},
+                        {"storage", storage_as_value(status)},
                     });
   return text + '\n';
 }
@@ -81,6 +95,24 @@ std::string describe_memory(const ServerStatus& status) {
                      status.memory_full ? ", full: calls that may add data are refused" : "");
 }
 
+std::string storage_lines(const ServerStatus& status) {
+  if (!status.storage) return line("storage", "none: data is kept in memory only");
+  const ServerStatus::Storage& storage = *status.storage;
+  std::string log =
+      fmt::format("{} since then; {} syncs", format_size(storage.log_bytes), storage.syncs);
+  if (storage.syncs != 0) {
+    log += fmt::format(" of {:.2f} ms on average",
+                       1000 * storage.sync_seconds / static_cast<double>(storage.syncs));
+  }
+  return line("storage", storage.failure.empty() ? "working"
+                                                 : "failed, so writes are refused: " +
+                                                       escape_controls(storage.failure)) +
+         line("checkpoint",
+              fmt::format("at ts {}{}", storage.checkpoint_ts,
+                          storage.checkpointing ? ", and one is being written" : "")) +
+         line("log", log);
+}
+
 std::string describe_misses(const ServerStatus& status) {
   if (status.trials.empty()) return "";
   std::string text = '\n' + line("misses", "procedure by trial run");
@@ -93,8 +125,9 @@ std::string describe_misses(const ServerStatus& status) {
 std::string as_text(const ServerStatus& status) {
   return line("ts", status.ts) + line("oldest ts", status.oldest_ts) +
          line("role", escape_controls(status.role)) + line("versions", status.versions) +
-         line("memory", describe_memory(status)) + line("connections", status.connections) +
-         describe_stages(status) + describe_misses(status);
+         line("memory", describe_memory(status)) + storage_lines(status) +
+         line("connections", status.connections) + describe_stages(status) +
+         describe_misses(status);
 }
 
 }  // namespace
