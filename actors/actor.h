@@ -14,9 +14,10 @@ namespace bohm::actors {
 
 // It outlives the actors.
 struct Shared {
-  Shared(const config::Topology& topology, const engine::Application& application)
+  Shared(const config::Topology& topology,
+         const std::shared_ptr<const engine::Application>& application)
       : monitor(topology.stages),
-        store(std::make_shared<const engine::Application>(application)),
+        store(application),
         limits(topology.max_batch_transactions, topology.memory_limit_bytes,
                topology.history.count() != 0) {
     store.heap().set_soft_limit(limits.memory().data_bytes());
@@ -26,6 +27,7 @@ struct Shared {
   engine::Store store;
   engine::BatchLimits limits;
   engine::Misses misses;
+  StorageStatus storage;
   std::atomic<int> execution_backlog = 0;  // Batches that are laid out and not yet executed.
 };
 
@@ -43,13 +45,16 @@ class Actor : public ActorHandle::base {
   using caf::abstract_actor::enqueue;
 };
 
-// In sequencer_actor.cc, cc_actor.cc, execution_actor.cc and reader_actor.cc.
+// Each in the file of its name.
 SequencerHandle spawn_sequencer(caf::actor_system& system, Shared& shared,
-                                const config::Topology& topology, engine::Environment environment);
+                                const config::Topology& topology, engine::Sequencer::Mode mode,
+                                engine::Environment environment);
 CcHandle spawn_cc(caf::actor_system& system, Shared& shared, SequencerHandle sequencer,
                   std::size_t worker);
 ExecutionHandle spawn_execution(caf::actor_system& system, Shared& shared,
                                 SequencerHandle sequencer, std::size_t worker);
+LogHandle spawn_log(caf::actor_system& system, Shared& shared, SequencerHandle sequencer,
+                    std::shared_ptr<engine::LogWriter> writer);
 ReaderHandle spawn_reader(caf::actor_system& system);
 
 }  // namespace bohm::actors

@@ -2,9 +2,10 @@
 //
 //              Submit                LayOut                  Execute
 //   gateway ----------> sequencer ----------> each CC worker -------> execution workers
-//                           ^                 (the last one                  |
-//                           |                  at the barrier)               |
-//                           '------------------- Executed -------------------'
+//                        |  ^  ^              (the last one                  |
+//                 Append |  |  |               at the barrier)               |
+//                        v  |  '---------------- Executed -------------------'
+//                       log-' Logged
 #pragma once
 
 #include <caf/allowed_unsafe_message_type.hpp>
@@ -14,6 +15,7 @@
 #include <vector>
 
 #include "actors/pipeline.h"
+#include "engine/storage/format.h"
 
 namespace bohm::actors {
 
@@ -38,6 +40,34 @@ struct Job {
   std::function<void()> run;
 };
 
+struct StartLogging {
+  Recovered from;
+  std::uint64_t checkpoint_after_bytes;
+};
+
+struct Append {
+  std::vector<std::shared_ptr<const engine::Batch>> answered;  // Earlier ones, for their outcomes.
+  std::shared_ptr<engine::Batch> batch;                        // Or null.
+};
+
+struct Sync {};
+struct Cut {};  // What follows goes into a new segment.
+
+struct Logged {
+  std::uint64_t bytes;                            // In all.
+  std::optional<engine::FileHeader> new_segment;  // After a Cut.
+};
+
+struct LogFailed {};
+
+struct Checkpoint {
+  CheckpointCallback done;
+};
+
+struct Checkpointed {
+  CheckpointResult result;
+};
+
 struct Settled {};  // A worker has started, or has stopped.
 struct Tick {};
 struct Stop {};  // After all that was sent before it.
@@ -53,7 +83,9 @@ struct LayOut {
 };
 
 using CcHandle = Handle<LayOut>;
-using SequencerHandle = Handle<Submit, Executed, Rescale, Settled, Tick>;
+using SequencerHandle = Handle<Submit, Executed, Rescale, Settled, Tick, StartLogging, Logged,
+                               LogFailed, Checkpoint, Checkpointed>;
+using LogHandle = Handle<Append, Sync, Cut>;
 using ReaderHandle = Handle<Job>;
 
 }  // namespace bohm::actors
@@ -65,6 +97,14 @@ CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Execute)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Executed)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Rescale)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Job)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::StartLogging)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Append)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Sync)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Cut)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Logged)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::LogFailed)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Checkpoint)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Checkpointed)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Settled)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Tick)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Stop)

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <span>
 #include <stdexcept>
 #include <utility>
 
@@ -16,7 +17,8 @@ namespace bohm::actors {
 namespace {
 
 constexpr std::size_t samples_kept = 11;  // Ten periods: a second.
-constexpr std::array<std::string_view, 4> role_names{"gateway", "sequencer", "cc", "execution"};
+constexpr std::array<std::string_view, 5> role_names{"gateway", "sequencer", "cc", "execution",
+                                                     "log"};
 
 Seconds read_clock(clockid_t clock) {
   timespec time{};
@@ -25,10 +27,10 @@ Seconds read_clock(clockid_t clock) {
 }
 
 // If the core has been taken from the process since the start, the thread runs where it may.
-void pin_to(unsigned core) {
-  std::vector<cpu_set_t> mask(core / CPU_SETSIZE + 1);
+void pin_to(std::span<const unsigned> cores) {
+  std::vector<cpu_set_t> mask(std::ranges::max(cores) / CPU_SETSIZE + 1);
   const std::size_t bytes = mask.size() * sizeof(cpu_set_t);
-  CPU_SET_S(core, bytes, mask.data());
+  for (const unsigned core : cores) CPU_SET_S(core, bytes, mask.data());
   sched_setaffinity(0, bytes, mask.data());
 }
 
@@ -58,7 +60,8 @@ Monitor::Thread::Thread(Monitor& monitor, Role role, std::size_t index)
 
   Stage& stage = monitor_.stage(role);
   const std::vector<unsigned>& cores = stage.layout.cores;  // They never change.
-  if (!cores.empty()) pin_to(cores[index % cores.size()]);
+  if (!cores.empty()) pin_to({&cores[index % cores.size()], 1});
+  if (role == Role::log) monitor_.unpin();
 
   const std::lock_guard lock(monitor_.mutex_);
   stage.ended -= read_clock(clock_);  // What it used before it took this role.
@@ -83,6 +86,8 @@ Monitor::Monitor(const config::Stages& stages) : balance_(stages.balance) {
   stage(Role::execution).layout = stages.execution;
   for (Stage& each : stages_) each.samples.push_back(each.now());
 }
+
+void Monitor::unpin() const { pin_to(usable_cores_); }
 
 void Monitor::set_stages(std::size_t cc, std::size_t execution, config::Balance balance) {
   const std::lock_guard lock(mutex_);
@@ -141,7 +146,7 @@ Usage Monitor::sample() {
     usage.elapsed = samples.back().at - last.at;
     return samples.back().cpu - last.cpu;
   };
-  usage.gateway = used_by(Role::gateway);
+  usage.gateway = used_by(Role::gateway) + used_by(Role::log);  // Neither is pinned.
   usage.sequencer = used_by(Role::sequencer);
   usage.cc = used_by(Role::cc);
   usage.execution = used_by(Role::execution);

@@ -16,7 +16,7 @@
 
 namespace bohm::actors {
 
-enum class Role { gateway, sequencer, cc, execution };
+enum class Role { gateway, sequencer, cc, execution, log };
 
 using Seconds = std::chrono::duration<double>;
 
@@ -60,6 +60,9 @@ class Monitor {
 
   void set_stages(std::size_t cc, std::size_t execution, config::Balance balance);
 
+  // Lets the calling thread, which a pinned one has started, run on any core.
+  void unpin() const;
+
   // Moves the calling thread off the cores of a stage, if it is on one and may run elsewhere. It is
   // not pinned by that.
   void step_aside(Role role) const;
@@ -93,8 +96,9 @@ class Monitor {
 
   [[nodiscard]] Stage& stage(Role role) { return stages_[static_cast<std::size_t>(role)]; }
 
+  const std::vector<unsigned> usable_cores_ = config::usable_cores();
   mutable std::mutex mutex_;
-  std::array<Stage, 4> stages_;
+  std::array<Stage, 5> stages_;
   config::Balance balance_;
   bool patient_ = false;
 };

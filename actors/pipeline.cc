@@ -8,7 +8,9 @@
 #include <string>
 
 #include "actors/reader_pool.h"
+#include "actors/recovery.h"
 #include "engine/base/limits.h"
+#include "engine/storage/checkpoint_encoder.h"
 
 namespace bohm::actors {
 namespace {
@@ -19,6 +21,10 @@ caf::actor_system_config& with_idle_pool(caf::actor_system_config& config) {
   return config.set("scheduler.policy", caf::atom("sharing")).set("scheduler.max-threads", 1);
 }
 
+// CAF leaves a reference to its logger with a thread that uses it, and waits for that when it
+// stops. So no other thread could destroy the pipeline.
+void let_go_of_logger() { caf::logger::set_current_actor_system(nullptr); }
+
 void check_count(const char* what, std::size_t count, std::size_t least, std::size_t most) {
   if (count >= least && count <= most) return;
   throw std::invalid_argument(std::string("there may be 1 to ") + std::to_string(most) + " " +
@@ -28,13 +34,18 @@ void check_count(const char* what, std::size_t count, std::size_t least, std::si
 }  // namespace
 
 struct Pipeline::Parts {
-  Parts(const config::Topology& topology, const engine::Application& application)
+  Parts(const config::Topology& topology,
+        const std::shared_ptr<const engine::Application>& application)
       : shared(topology, application) {
     untraced([&] { system.emplace(with_idle_pool(config)); });
     readers.emplace(*system);
+    let_go_of_logger();
   }
 
   ~Parts() {
+    readers->stop();
+    if (sequencer) caf::anon_send(sequencer, Stop{});
+    system->await_all_actors_done();
     readers.reset();
     sequencer = nullptr;
     untraced([&] { system.reset(); });  // It waits for every actor's thread.
@@ -45,6 +56,7 @@ struct Pipeline::Parts {
   std::optional<caf::actor_system> system;
   SequencerHandle sequencer;
   std::optional<ReaderPool> readers;
+  bool has_storage = false;
 };
 
 Pipeline::Pipeline(const config::Topology& topology, const engine::Application& application,
@@ -53,23 +65,62 @@ Pipeline::Pipeline(const config::Topology& topology, const engine::Application& 
               engine::max_batch_transactions);
   const engine::ProcedureSet checked(application);  // Here, where the caller can catch the throw.
 
-  parts_ = std::make_unique<Parts>(topology, application);
+  if (!topology.storage && !environment.directory) {
+    parts_ = std::make_unique<Parts>(topology, std::make_shared<engine::Application>(application));
+    start(topology, engine::Sequencer::Mode::in_memory, std::move(environment));
+    return;
+  }
+
+  const config::Storage storage = topology.storage.value_or(config::Storage{});
+  std::shared_ptr<engine::Directory> directory = std::move(environment.directory);
+  if (!directory) directory = open_directory(storage.directory, engine::Directory::Access::write);
+  if (engine::Listing(*directory).is_empty()) engine::LogWriter::create(*directory, application);
+
+  Recovery recovery(directory, application.modules);
+  recover(recovery, topology, environment);
+  caf::anon_send(parts_->sequencer, StartLogging{recovery.open_log(environment.segment_bytes),
+                                                 storage.checkpoint_after_bytes});
+  parts_->has_storage = true;
+  change_to(application_to_start(recovery.application(), application));
+}
+
+void Pipeline::try_recovery(const std::shared_ptr<engine::Directory>& directory) {
+  Recovery recovery(directory, {});
+  Pipeline().recover(recovery, {}, {});
+}
+
+void Pipeline::recover(Recovery& recovery, const config::Topology& topology,
+                       engine::Environment environment) {
+  parts_ = std::make_unique<Parts>(topology, recovery.application().application);
+  recovery.load(parts_->shared.store);
+  start(topology, engine::Sequencer::Mode::replaying, std::move(environment));
+  recovery.replay(*this, parts_->shared.limits);
+}
+
+// With null it changes nothing, and only waits for the sequencer.
+void Pipeline::change_to(std::shared_ptr<const engine::Application> next) {
+  const auto failure = std::make_shared<std::promise<std::optional<std::string>>>();
+  submit((next ? admission(std::move(next)) : admission())
+             ->take([failure](const engine::Answers& answers) {
+               const engine::Problem* const problem = answers.abandoned();
+               failure->set_value(problem != nullptr ? std::optional(problem->reason)
+                                                     : std::nullopt);
+             }));
+  if (const auto reason = failure->get_future().get()) throw engine::StorageError(*reason);
+}
+
+void Pipeline::start(const config::Topology& topology, engine::Sequencer::Mode mode,
+                     engine::Environment environment) {
   parts_->sequencer =
-      spawn_sequencer(*parts_->system, parts_->shared, topology, std::move(environment));
-  // CAF has left a reference to its logger with this thread, and waits for that when it stops. So
-  // no other thread could destroy the pipeline.
-  caf::logger::set_current_actor_system(nullptr);
+      spawn_sequencer(*parts_->system, parts_->shared, topology, mode, std::move(environment));
+  let_go_of_logger();
 
   const auto started = std::make_shared<std::promise<void>>();
   scale({.balance = topology.stages.balance}, [started] { started->set_value(); });
   started->get_future().wait();
 }
 
-Pipeline::~Pipeline() {
-  parts_->readers->stop();
-  caf::anon_send(parts_->sequencer, Stop{});
-  parts_->system->await_all_actors_done();
-}
+Pipeline::~Pipeline() = default;
 
 std::unique_ptr<engine::Admission> Pipeline::admission() {
   return admission(parts_->shared.store.watermark().application());
@@ -93,6 +144,16 @@ void Pipeline::scale(const ScaleRequest& request, std::function<void()> done) {
   check_count("CC threads", request.cc, 0, engine::max_stage_threads);
   check_count("execution threads", request.execution, 0, engine::max_stage_threads);
   caf::anon_send(parts_->sequencer, Rescale{request, std::move(done)});
+}
+
+void Pipeline::checkpoint(CheckpointCallback done) {
+  if (parts_->has_storage) return caf::anon_send(parts_->sequencer, Checkpoint{std::move(done)});
+  done({.problem = {{engine::Code::no_storage,
+                     "this server keeps its data in memory only: its topology has no 'storage'"}}});
+}
+
+std::unique_ptr<engine::CheckpointEncoder> Pipeline::back_up() {
+  return std::make_unique<engine::CheckpointEncoder>(parts_->shared.store);
 }
 
 std::unique_ptr<engine::TableReader> Pipeline::read_table(std::string_view name,
@@ -121,6 +182,12 @@ std::uint64_t Pipeline::versions() const {
 }
 
 std::size_t Pipeline::largest_row_bytes() const { return parts_->shared.store.largest_row_bytes(); }
+
+const StorageStatus* Pipeline::storage() const {
+  return parts_->has_storage ? &parts_->shared.storage : nullptr;
+}
+
+const engine::Problem* Pipeline::log_failure() const { return parts_->shared.storage.failure(); }
 
 Monitor& Pipeline::monitor() { return parts_->shared.monitor; }
 

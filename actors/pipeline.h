@@ -11,13 +11,20 @@
 #include <memory>
 
 #include "actors/monitor.h"
+#include "actors/storage_status.h"
 #include "config/topology.h"
 #include "engine/execution/snapshot_runner.h"
 #include "engine/sequencer/admission.h"
 #include "engine/sequencer/sequencer.h"
 #include "engine/store/table_reader.h"
 
+namespace bohm::engine {
+class CheckpointEncoder;
+}
+
 namespace bohm::actors {
+
+class Recovery;
 
 struct ScaleRequest {
   // From 1 to engine::max_stage_threads, or zero to leave a stage as it is.
@@ -29,12 +36,18 @@ struct ScaleRequest {
 // Any thread may call any method.
 class Pipeline {
  public:
-  // Throws std::runtime_error for a core that the process may not use, and DefinitionError.
+  // With storage it recovers first, and then changes to `application` if that loses no data.
+  // Throws std::runtime_error for a core that the process may not use, DefinitionError, and
+  // StorageError.
   Pipeline(const config::Topology& topology, const engine::Application& application,
            engine::Environment environment = {});
 
-  // Waits until all that was submitted is answered. Admissions and readers must be gone first.
+  // Waits until all that was submitted is answered, and writes a last checkpoint. Admissions and
+  // readers must be gone first.
   ~Pipeline();
+
+  // Recovers into memory and lets that go, with no change to the directory. Throws StorageError.
+  static void try_recovery(const std::shared_ptr<engine::Directory>& directory);
 
   // Each thread that submits needs its own.
   [[nodiscard]] std::unique_ptr<engine::Admission> admission();
@@ -55,6 +68,11 @@ class Pipeline {
   // Throws std::invalid_argument for too many threads.
   void scale(const ScaleRequest& request, std::function<void()> done);
 
+  // `done` is called on any thread, once a checkpoint has all that was answered before, or has
+  // failed. It must not block.
+  void checkpoint(CheckpointCallback done);
+  [[nodiscard]] std::unique_ptr<engine::CheckpointEncoder> back_up();
+
   // Throws CallError if there is no such table, or no such state.
   [[nodiscard]] std::unique_ptr<engine::TableReader> read_table(
       std::string_view name, std::optional<engine::Timestamp> at = std::nullopt);
@@ -72,8 +90,17 @@ class Pipeline {
   [[nodiscard]] std::uint64_t versions() const;
   [[nodiscard]] std::size_t largest_row_bytes() const;  // Of all that were ever written.
   [[nodiscard]] Monitor& monitor();
+  [[nodiscard]] const StorageStatus* storage() const;        // Null if the data is in memory only.
+  [[nodiscard]] const engine::Problem* log_failure() const;  // Why writes are refused, or null.
 
  private:
+  Pipeline() = default;
+  void start(const config::Topology& topology, engine::Sequencer::Mode mode,
+             engine::Environment environment);
+  void recover(Recovery& recovery, const config::Topology& topology,
+               engine::Environment environment);
+  void change_to(std::shared_ptr<const engine::Application> next);
+
   struct Parts;  // Keeps CAF's headers out of everything that uses a pipeline.
   std::unique_ptr<Parts> parts_;
 };

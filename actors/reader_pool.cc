@@ -10,7 +10,7 @@ void ReaderPool::run(std::function<void()> job, std::function<void()> done) {
   if (idle_.empty()) {
     idle_.push_back(readers_.size());
     readers_.push_back(spawn_reader(system_));
-    caf::logger::set_current_actor_system(nullptr);  // As in Pipeline's constructor.
+    caf::logger::set_current_actor_system(nullptr);  // As in pipeline.cc.
   }
   const std::size_t reader = idle_.back();
   idle_.pop_back();

@@ -3,6 +3,7 @@
 
 #include "actors/actor.h"
 #include "actors/balancer.h"
+#include "actors/checkpoints.h"
 
 namespace bohm::actors {
 namespace {
@@ -11,12 +12,16 @@ namespace {
 class SequencerActor final : public Actor<SequencerHandle> {
  public:
   SequencerActor(caf::actor_config& config, Shared* shared, const config::Topology& topology,
-                 engine::Environment environment)
+                 engine::Sequencer::Mode mode, engine::Environment environment)
       : Actor(config),
         shared_(*shared),
         sequencer_(std::in_place, shared->store, shared->limits, shared->misses,
-                   engine::Layout{topology.stages.cc.threads, topology.stages.execution.threads},
-                   engine::History(topology.history), std::move(environment)),
+                   engine::Sequencer::Settings{
+                       {topology.stages.cc.threads, topology.stages.execution.threads},
+                       topology.history,
+                       topology.keep_ids,
+                       mode},
+                   std::move(environment)),
         balancer_(topology.stages) {}
 
  private:
@@ -30,9 +35,17 @@ class SequencerActor final : public Actor<SequencerHandle> {
         advance();
       };
     };
-    return {then_advance(&SequencerActor::on_submit),  then_advance(&SequencerActor::on_executed),
-            then_advance(&SequencerActor::on_rescale), then_advance(&SequencerActor::on_settled),
-            then_advance(&SequencerActor::on_tick),    then_advance(&SequencerActor::on_stop)};
+    return {then_advance(&SequencerActor::on_submit),
+            then_advance(&SequencerActor::on_executed),
+            then_advance(&SequencerActor::on_rescale),
+            then_advance(&SequencerActor::on_settled),
+            then_advance(&SequencerActor::on_tick),
+            then_advance(&SequencerActor::on_start_logging),
+            then_advance(&SequencerActor::on_logged),
+            then_advance(&SequencerActor::on_log_failed),
+            then_advance(&SequencerActor::on_checkpoint),
+            then_advance(&SequencerActor::on_checkpointed),
+            then_advance(&SequencerActor::on_stop)};
   }
 
   void on_submit(Submit& message) { sequencer_->enqueue(std::move(message.submission)); }
@@ -43,6 +56,19 @@ class SequencerActor final : public Actor<SequencerHandle> {
   void on_rescale(Rescale& message) { rescales_.push_back(std::move(message)); }
   void on_settled(Settled&) { --unsettled_; }
   void on_stop(Stop&) { stopping_ = true; }
+
+  void on_start_logging(StartLogging& message) {
+    sequencer_->start_logging();
+    log_ = spawn_log(system(), shared_, this, std::move(message.from.log));
+    checkpoints_.emplace(system(), shared_, this, log_, message);
+  }
+  void on_logged(Logged& message) {
+    sequencer_->retire_finished();
+    if (checkpoints_) checkpoints_->on_logged(message);
+  }
+  void on_log_failed(LogFailed&) { sequencer_->fail(*shared_.storage.failure()); }
+  void on_checkpoint(Checkpoint& message) { checkpoints_->request(std::move(message.done)); }
+  void on_checkpointed(Checkpointed& message) { checkpoints_->on_checkpointed(message.result); }
 
   void on_tick(Tick&) {
     delayed_send(this, Monitor::sample_period, Tick{});
@@ -57,6 +83,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
     shared_.monitor.set_patient(batches >= many_batches && usage.transactions >= 2 * batches &&
                                 usage.transactions <= small_batch * batches);
 
+    if (log_ && !std::exchange(has_appended_, false)) append(nullptr);
     if (stopping_ || !rescales_.empty()) return;
     if (const auto batch = sequencer_->idle_batch()) lay_out(batch);
     if (shared_.monitor.balance() != config::Balance::automatic) return;
@@ -67,11 +94,18 @@ class SequencerActor final : public Actor<SequencerHandle> {
 
   // Calls get a turn after each rescaling, however many more are asked for.
   void advance() {
+    advance_checkpoints();
     do {
       if (!rescales_.empty() && !advance_rescale()) return;
       while (const auto batch = sequencer_->next_batch()) lay_out(batch);
     } while (!rescales_.empty());
     if (stopping_ && sequencer_->idle()) advance_stop();
+  }
+
+  void advance_checkpoints() {
+    if (!checkpoints_ || !checkpoints_->is_due()) return;
+    append(nullptr);
+    checkpoints_->begin();
   }
 
   // Waits for the batches in flight, changes the workers, and waits for them. True once it is done.
@@ -92,7 +126,17 @@ class SequencerActor final : public Actor<SequencerHandle> {
     return true;
   }
 
+  // A last checkpoint leaves nothing to replay.
   void advance_stop() {
+    if (checkpoints_) {
+      if (!std::exchange(has_asked_for_last_, true)) checkpoints_->request([](const auto&) {});
+      advance_checkpoints();
+      if (!checkpoints_->idle()) return;
+      checkpoints_.reset();
+      append(nullptr);
+      send(std::exchange(log_, nullptr), Stop{});
+      ++unsettled_;
+    }
     employ({0, 0});
     if (unsettled_ != 0) return;
     sequencer_.reset();
@@ -102,7 +146,18 @@ class SequencerActor final : public Actor<SequencerHandle> {
 
   void lay_out(const std::shared_ptr<engine::Batch>& batch) {
     ++batches_;
+    if (!batch->durable) append(batch);
     for (const CcHandle& worker : cc_) send(worker, LayOut{batch, executors_});
+  }
+
+  // Outcomes go to the log with the next batch, or by themselves if none comes.
+  void append(std::shared_ptr<engine::Batch> batch) {
+    Append message{sequencer_->take_answered(), std::move(batch)};
+    if (message.batch) {
+      has_appended_ = true;
+      checkpoints_->on_appended();
+    }
+    if (message.batch || !message.answered.empty()) send(log_, std::move(message));
   }
 
   void employ(engine::Layout layout) {
@@ -136,13 +191,20 @@ class SequencerActor final : public Actor<SequencerHandle> {
   std::size_t unsettled_ = 0;  // Workers that are starting or stopping.
   std::deque<Rescale> rescales_;
   bool stopping_ = false;
+
+  LogHandle log_;              // Null without storage.
+  bool has_appended_ = false;  // Since the last tick.
+  std::optional<Checkpoints> checkpoints_;
+  bool has_asked_for_last_ = false;
 };
 
 }  // namespace
 
 SequencerHandle spawn_sequencer(caf::actor_system& system, Shared& shared,
-                                const config::Topology& topology, engine::Environment environment) {
-  return system.spawn<SequencerActor, caf::detached>(&shared, topology, std::move(environment));
+                                const config::Topology& topology, engine::Sequencer::Mode mode,
+                                engine::Environment environment) {
+  return system.spawn<SequencerActor, caf::detached>(&shared, topology, mode,
+                                                     std::move(environment));
 }
 
 }  // namespace bohm::actors

@@ -17,11 +17,12 @@ class Pipeline;
 class Server {
  public:
   // Returns once it takes calls. Throws std::runtime_error, which names the cause, if it cannot: a
-  // port in use, a core that the process may not use, or a wrong procedure (DefinitionError).
+  // port in use, a core that the process may not use, or a wrong procedure (DefinitionError),
+  // or a storage directory that it cannot recover (StorageError).
   Server(const config::Topology& topology, const engine::Application& application,
          const GatewayLimits& limits = {});
 
-  // Finishes and answers what was sequenced, then stops every thread.
+  // Finishes and answers what was sequenced, writes a last checkpoint, and stops every thread.
   ~Server();
 
   // Where it listens, with the port that it got.

@@ -108,7 +108,8 @@ void add_plugin(const Setting& item, const fs::path& file, std::size_t& room_byt
   } catch (const engine::DefinitionError& error) {
     item.fail(printable(error.what()));
   }
-  application.files.push_back({.name = item.text(), .content = std::move(bytes)});
+  application.files.push_back(
+      {.name = item.text(), .content = std::move(bytes), .is_plugin = true});
 }
 
 void add_procedures(const Setting& setting, const Sources& sources,
@@ -163,7 +164,7 @@ std::vector<SentFile> gather_application(const fs::path& file) {
   } catch (const engine::DefinitionError& error) {
     throw FileError(error.what());
   }
-  for (const auto& [name, text] : application.files) files.push_back({name, text});
+  for (const auto& lua : application.files) files.push_back({lua.name, lua.content});
   return files;
 }
 

@@ -1,6 +1,7 @@
 add_library(bohm_engine
   base/bytes.cc
   base/check.cc
+  base/checksum.cc
   base/outcome.cc
   base/random.cc
   base/text.cc
@@ -29,6 +30,7 @@ add_library(bohm_engine
   store/hash_index.cc
   store/heap.cc
   store/key.cc
+  store/once.cc
   store/store.cc
   store/table_reader.cc
   store/watermark.cc
@@ -37,6 +39,7 @@ pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 target_link_libraries(bohm_engine PUBLIC bohm_schema fmt::fmt PRIVATE PkgConfig::xxhash)
 
 # In two units, which keep each stage's files together, so that their calls can be inlined.
-set_target_properties(bohm_engine PROPERTIES UNITY_BUILD_BATCH_SIZE 18)
+set_target_properties(bohm_engine PROPERTIES UNITY_BUILD_BATCH_SIZE 19)
 
 add_subdirectory(lua)
+add_subdirectory(storage)

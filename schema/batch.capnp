@@ -11,6 +11,9 @@ struct Batch {
   timeUs @1 :Int64;    # What `tx.time_us` reads: microseconds since 1970. It never goes back.
   seed @2 :UInt64;     # With a transaction's timestamp, fixes what `tx:random` draws.
 
+  idsExpireUs @5 :Int64;
+  # An id whose call had an earlier `timeUs` than this is forgotten. It never goes back.
+
   transactions @3 :List(Transaction);
 
   arguments @4 :Data;
@@ -26,19 +29,33 @@ struct Batch {
   #   7 map                   as a list, of names (strings) and values in turn
 
   struct Transaction {
-    procedure @0 :UInt32;       # Its place among the application's procedures, built-in ones first.
+    procedure @0 :UInt32;       # Its place in the `procedures` of disk.capnp's Application.
     argumentsBegin @1 :UInt32;  # Where its values lie in `arguments`.
     argumentsEnd @2 :UInt32;
     keys @3 :KeySource;
+    once @4 :Once;
+  }
+
+  enum Once {
+    no @0;
+
+    remember @1;
+    # The call has an id, which follows the arguments as one more value of bytes: 8 that are a hash
+    # of the procedure's name and the arguments as sent, then the id. If the id is known, the
+    # transaction repeats that outcome. Otherwise it runs, and its outcome is kept.
+
+    recall @2;
+    # Likewise, but the call cannot run. Its arguments are the status, the code and the reason that
+    # it gets if its id is not known.
   }
 
   enum KeySource {
     procedure @0;  # The procedure's `keys` gives them.
 
     guess @1;
-    # They follow the arguments, as one more value of bytes. For each key that holds its table's
-    # number and its record's size, 2 bytes each, then the record. If the transaction would commit a
-    # write to any other key, it has no effect, and its call comes again in a later batch.
+    # They follow the arguments and any id, as one more value of bytes. For each key that holds its
+    # table's number and its record's size, 2 bytes each, then the record. If the transaction would
+    # commit a write to any other key, it has no effect, and its call comes again in a later batch.
 
     rehearsal @2;  # Likewise, but to write another key fails the call.
   }

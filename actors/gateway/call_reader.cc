@@ -14,6 +14,7 @@ using engine::Kind;
 using engine::Value;
 
 static_assert(schema::MAX_VALUE_DEPTH == engine::max_value_depth);
+static_assert(schema::MAX_ID_BYTES == engine::max_id_bytes);
 
 // A variadic procedure takes more than its parameters.
 constexpr std::size_t max_arguments = 65536;
@@ -61,7 +62,8 @@ bool CallReader::attempt(Read read) {
 std::optional<engine::ProcedureId> CallReader::find(schema::Call::Reader call,
                                                     const engine::ProcedureSet& procedures) {
   const bool found = attempt([&] {
-    const std::string_view name = view(call.getProcedure());
+    name_ = {};
+    const std::string_view name = name_ = view(call.getProcedure());
     if (name == last_name_ && procedures.generation() == last_generation_) return;
     last_procedure_ = procedures.find(name);
     last_name_ = name;
@@ -71,7 +73,10 @@ std::optional<engine::ProcedureId> CallReader::find(schema::Call::Reader call,
 }
 
 bool CallReader::read_arguments(schema::Call::Reader call) {
-  return attempt([&] { read_values(call.getArgs()); });
+  return attempt([&] {
+    id_ = call.hasId() ? view(call.getId()) : std::string_view();
+    read_values(call.getArgs());
+  });
 }
 
 // Scalars are used where they lie. Only a call with a list or a map is packed first.

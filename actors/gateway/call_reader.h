@@ -18,11 +18,13 @@ class CallReader {
   // When one of these fails, problem() says why.
   [[nodiscard]] std::optional<engine::ProcedureId> find(schema::Call::Reader call,
                                                         const engine::ProcedureSet& procedures);
-  [[nodiscard]] bool read_arguments(schema::Call::Reader call);
+  [[nodiscard]] bool read_arguments(schema::Call::Reader call);  // And the id.
 
-  [[nodiscard]] engine::Values arguments() const {
-    return arguments_;
-  }  // They point into the call.
+  // They point into the call.
+  [[nodiscard]] std::string_view name() const { return name_; }
+  [[nodiscard]] engine::Values arguments() const { return arguments_; }
+  [[nodiscard]] std::string_view id() const { return id_; }
+
   [[nodiscard]] const engine::Problem& problem() const { return problem_; }
 
  private:
@@ -35,6 +37,8 @@ class CallReader {
   engine::ProcedureId last_procedure_ = engine::get_procedure;
   std::uint64_t last_generation_ = 0;
   engine::Problem problem_{};
+  std::string_view name_;
+  std::string_view id_;
   std::vector<engine::Value> arguments_;
   engine::ByteBuffer packed_;
 };

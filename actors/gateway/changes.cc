@@ -68,22 +68,34 @@ void Changes::prepare(Job& job, const engine::Application& current) const {
 }
 
 void Changes::carry_out(const std::shared_ptr<Job>& job) {
+  if (const engine::Problem* const failure = pipeline_.log_failure();
+      failure != nullptr && job->admission) {
+    job->problem = *failure;
+    job->admission.reset();
+  }
   if (!job->admission) {
     if (!job->dry_run) job->ts = pipeline_.executed();
     return answer(*job);
   }
   reads_.hold();
   auto done = errands_.await(job->connection, [this, job](Connection&) {
-    spdlog::info("{} has changed the application after {}: {}", job->connection->peer,
-                 number(job->ts), fmt::join(job->change.steps, "; "));
+    if (!job->problem) {
+      spdlog::info("{} has changed the application after {}: {}", job->connection->peer,
+                   number(job->ts), fmt::join(job->change.steps, "; "));
+    }
     reads_.resume();
     answer(*job);
   });
-  intake_.change_to(std::move(job->admission),
-                    [&ts = job->ts, done = std::move(done)](const engine::Answers& answers) {
-                      ts = answers.preceding_ts();
-                      done();
-                    });
+  intake_.change_to(std::move(job->admission), [&job = *job, done = std::move(done)](
+                                                   const engine::Answers& answers) {
+    if (const engine::Problem* const problem = answers.abandoned()) {
+      job.problem = {problem->code,
+                     "a restart may or may not find this change made, since " + problem->reason};
+    } else {
+      job.ts = answers.preceding_ts();
+    }
+    done();
+  });
 }
 
 void Changes::answer(const Job& job) {

@@ -6,18 +6,22 @@
 #include <capnp/serialize.h>
 
 #include <chrono>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
 
 #include "actors/gateway/stream.h"
+#include "engine/base/ids.h"
 #include "engine/base/outcome.h"
-#include "engine/store/table_reader.h"
 #include "schema/wire.capnp.h"
 
 namespace bohm::actors {
 
 struct ReadJob;
+
+// A dump or a backup. It appends its next response, and says whether more follow. Throws CallError.
+using Download = std::function<bool(engine::ByteBuffer&)>;
 
 // A request that is being served. It is read in place, at the front of what the stream received.
 class Request {
@@ -83,7 +87,7 @@ struct Connection {
   bool awaits_trial = false;       // Its last call may run again, so the next must wait for it.
   bool awaits_actor = false;
   bool cut_off = false;  // One answer is lost, so it gets no later one.
-  std::shared_ptr<engine::TableReader> dump;
+  std::shared_ptr<Download> download;
 
   bool queued = false;            // For a turn.
   std::size_t counted_bytes = 0;  // Its buffers' part in the gateway's total.

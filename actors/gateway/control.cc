@@ -5,6 +5,7 @@
 #include "actors/gateway/call_reader.h"
 #include "actors/gateway/responses.h"
 #include "engine/base/limits.h"
+#include "engine/storage/checkpoint_encoder.h"
 
 namespace bohm::actors {
 
@@ -40,8 +41,18 @@ void Control::dispatch(const ConnectionPtr& connection) {
       return scale(connection, request.getScale());
     case schema::Request::DUMP: {
       const capnp::Text::Reader table = request.getDump().getTable();
-      return open_dump(*connection, {table.begin(), table.size()});
+      check_room_for_download();
+      const std::shared_ptr reader =
+          pipeline_.read_table({table.begin(), table.size()}, connection->request->at());
+      return start_download(*connection, [reader](auto& to) { return append_rows(to, *reader); });
     }
+    case schema::Request::BACKUP: {
+      check_room_for_download();
+      const std::shared_ptr backup = pipeline_.back_up();
+      return start_download(*connection, [backup](auto& to) { return append_backup(to, *backup); });
+    }
+    case schema::Request::CHECKPOINT:
+      return checkpoint(connection);
     case schema::Request::APPLY:
       return changes_.serve(connection, request.getApply());
     default:
@@ -70,34 +81,52 @@ void Control::send_status(Connection& connection) {
   append_status(connection.stream.outbox(), pipeline_, intake_.procedures(), count_connections_());
 }
 
-void Control::open_dump(Connection& connection, std::string_view table) {
-  std::erase_if(dumps_, [](const auto& dump) { return dump.expired(); });
-  if (dumps_.size() >= limits_.max_snapshots) {
-    throw CallError(Code::too_many_snapshots,
-                    fmt::format("{} dumps are under way, which is the limit: try again later",
-                                limits_.max_snapshots));
-  }
-  connection.dump = pipeline_.read_table(table, connection.request->at());
-  dumps_.push_back(connection.dump);
+void Control::checkpoint(const ConnectionPtr& connection) {
+  const auto result = std::make_shared<CheckpointResult>();
+  auto done = errands_.await(connection, [result](Connection& asker) {
+    if (asker.stream.open()) append_checkpointed(asker.stream.outbox(), *result);
+  });
+  pipeline_.checkpoint([result, done = std::move(done)](const CheckpointResult& outcome) {
+    *result = outcome;
+    done();
+  });
 }
 
-void Control::continue_dump(const ConnectionPtr& connection) {
+void Control::check_room_for_download() {
+  std::erase_if(downloads_, [](const auto& download) { return download.expired(); });
+  if (downloads_.size() < limits_.max_snapshots) return;
+  throw CallError(
+      Code::too_many_snapshots,
+      fmt::format("{} dumps and backups are under way, which is the limit: try again later",
+                  limits_.max_snapshots));
+}
+
+void Control::start_download(Connection& connection, Download download) {
+  downloads_.push_back(connection.download = std::make_shared<Download>(std::move(download)));
+}
+
+void Control::continue_download(const ConnectionPtr& connection) {
   if (refusal_) {
-    connection->dump.reset();
+    connection->download.reset();
     return append_error(connection->stream.outbox(), *refusal_);
   }
   struct Piece {
-    std::shared_ptr<engine::TableReader> reader;  // Null after the last rows.
+    std::shared_ptr<Download> download;  // Null after the last.
     engine::ByteBuffer frame;
   };
-  const auto piece = std::make_shared<Piece>(Piece{std::move(connection->dump)});
+  const auto piece = std::make_shared<Piece>(Piece{std::move(connection->download)});
   auto done = errands_.await(connection, [piece](Connection& asker) {
     if (!asker.stream.open()) return;
     asker.stream.outbox().append(piece->frame.view());
-    asker.dump = std::move(piece->reader);
+    asker.download = std::move(piece->download);
   });
   const auto read = [piece] {
-    if (!append_rows(piece->frame, *piece->reader)) piece->reader.reset();
+    try {
+      if ((*piece->download)(piece->frame)) return;
+    } catch (const CallError& error) {
+      append_error(piece->frame, {error.code(), error.what()});
+    }
+    piece->download.reset();
   };
   pipeline_.run_beside(read, std::move(done));
 }

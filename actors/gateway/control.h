@@ -1,4 +1,5 @@
-// Serves the requests that are not calls: describe, status, scale, dump and apply.
+// Serves the requests that are not calls: describe, status, scale, dump, apply, checkpoint and
+// backup.
 #pragma once
 
 #include <functional>
@@ -21,19 +22,21 @@ class Control {
         changes_(changes),
         count_connections_(std::move(count_connections)) {}
 
-  // Answers the connection's request, or starts to: see `awaits_actor` and `dump`.
+  // Answers the connection's request, or starts to: see `awaits_actor` and `download`.
   void serve(const ConnectionPtr& connection);
 
-  // Has the next rows of the connection's dump read, beside the pipeline.
-  void continue_dump(const ConnectionPtr& connection);
+  // Has the next piece of the connection's download read, beside the pipeline.
+  void continue_download(const ConnectionPtr& connection);
 
-  // From now on every request gets this for an answer, and so does a dump that is under way.
+  // From now on every request gets this for an answer, and so does a download that is under way.
   void refuse_all(engine::Problem problem) { refusal_ = std::move(problem); }
 
  private:
   void dispatch(const ConnectionPtr& connection);
   void scale(const ConnectionPtr& connection, schema::Scale::Reader scale);
-  void open_dump(Connection& connection, std::string_view table);
+  void checkpoint(const ConnectionPtr& connection);
+  void check_room_for_download();
+  void start_download(Connection& connection, Download download);
   void send_status(Connection& connection);
 
   Pipeline& pipeline_;
@@ -43,7 +46,7 @@ class Control {
   Changes& changes_;
   std::function<std::size_t()> count_connections_;
   std::optional<engine::Problem> refusal_;
-  std::vector<std::weak_ptr<engine::TableReader>> dumps_;
+  std::vector<std::weak_ptr<Download>> downloads_;
 };
 
 }  // namespace bohm::actors

@@ -91,7 +91,7 @@ void Gateway::send_answers() {
     const ConnectionPtr connection = std::move(answered_.front());
     answered_.pop_front();
     flush(*connection);
-    const bool has_work = connection->request || connection->dump ||
+    const bool has_work = connection->request || connection->download ||
                           !connection->stream.received().empty() ||
                           connection->stream.may_receive() || connection->stream.peer_finished() ||
                           stopping_since_ || connection->state != State::serving;
@@ -190,8 +190,8 @@ Gateway::Turn Gateway::take_turn(const ConnectionPtr& pointer) {
         connection.stream.unsent_bytes() >= limits_.max_unsent_bytes) {
       return Turn::waits;
     }
-    if (connection.dump) {
-      control_.continue_dump(pointer);
+    if (connection.download) {
+      control_.continue_download(pointer);
       continue;
     }
     if (connection.state != State::serving) {
@@ -319,8 +319,8 @@ bool Gateway::is_overdue(Connection& connection, Clock::time_point now) {
   const bool sent = stream.has_sent();
   const bool owes_reading = stream.unsent_bytes() != 0;
   const bool owes_writing = !stream.received().empty() && !connection.request &&
-                            !connection.queued && !connection.awaits_actor && !connection.dump &&
-                            connection.unanswered_calls == 0;
+                            !connection.queued && !connection.awaits_actor &&
+                            !connection.download && connection.unanswered_calls == 0;
   if (stopping_since_) {
     if (!owes_reading) connection.last_progress = now;
     return now - std::max(connection.last_progress, *stopping_since_) > limits_.linger;
@@ -353,7 +353,7 @@ void Gateway::shed_memory() {
 void Gateway::close(Connection& connection) {
   if (connection.awaits_actor) reads_.cancel(connection);
   connection.request.reset();
-  connection.dump.reset();
+  connection.download.reset();
   connection.stream.close();
   buffer_bytes_ -= std::exchange(connection.counted_bytes, 0);
   connections_.erase(&connection);

@@ -49,6 +49,7 @@ bool Intake::admit(const ConnectionPtr& connection, Connection::Clock::time_poin
     const schema::Call::Reader call = request.call_ahead(0);
     const auto procedure = refusal_ ? std::nullopt : reader_.find(call, procedures());
     if (procedure && procedures()[*procedure].signature.read_only) break;
+    if (procedure == engine::get_procedure && pipeline_.log_failure() != nullptr) break;
 
     // A call that is found by trial must not fall behind its connection's later ones. If there are
     // none yet, they can wait for it. Otherwise all are rehearsed, in a submission of their own.
@@ -81,12 +82,23 @@ bool Intake::admit(const ConnectionPtr& connection, Connection::Clock::time_poin
 // Returns the expected size of its answer.
 std::size_t Intake::add_call(schema::Call::Reader call,
                              std::optional<engine::ProcedureId> procedure) {
-  if (!procedure || !reader_.read_arguments(call)) {
-    admission_->refuse(refusal_ ? *refusal_ : reader_.problem());
+  if (!procedure) {
+    engine::Problem problem = refusal_ ? *refusal_ : reader_.problem();
+    if (refusal_ || !call.hasId() || !reader_.read_arguments(call)) {
+      admission_->refuse(std::move(problem));
+      return refusal_bytes;
+    }
+    // It may have run before its procedure was removed.
+    admission_->refuse(std::move(problem),
+                       engine::CallId::of(reader_.id(), reader_.name(), reader_.arguments()));
+    return engine::max_result_bytes;
+  }
+  if (!reader_.read_arguments(call)) {
+    admission_->refuse(reader_.problem());
     return refusal_bytes;
   }
   const std::size_t before = admission_->argument_bytes();
-  admission_->add(*procedure, reader_.arguments(), origin_of(call));
+  admission_->add(*procedure, reader_.arguments(), origin_of(call), reader_.id());
   if (procedure == engine::put_procedure) {  // A `get` may follow before the row is written.
     largest_row_bytes_ = std::max(largest_row_bytes_, admission_->argument_bytes() - before);
   }

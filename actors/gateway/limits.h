@@ -8,7 +8,7 @@ namespace bohm::actors {
 
 struct GatewayLimits {
   std::size_t max_connections = 10000;
-  std::size_t max_snapshots = 16;                   // Of dumps, and again of calls that run on one.
+  std::size_t max_snapshots = 16;                   // Of downloads, and again of calls on one.
   std::chrono::milliseconds max_read_time{600000};  // For such a call.
 
   // A connection with this much for its client to read is not read from.

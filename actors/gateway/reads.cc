@@ -43,8 +43,7 @@ struct ReadJob {
   }
 
   [[nodiscard]] engine::Outcome run_one(const Call& call) {
-    args.clear();
-    for (const engine::Value value : engine::PackedValues(call.packed_args)) args.push_back(value);
+    engine::PackedValues(call.packed_args).unpack(args);
     return runner->run(call.procedure, args, call.origin);
   }
 

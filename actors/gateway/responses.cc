@@ -4,6 +4,7 @@
 #include <capnp/serialize.h>
 
 #include "actors/gateway/stream.h"
+#include "engine/storage/checkpoint_encoder.h"
 #include "schema/wire.capnp.h"
 
 namespace bohm::actors {
@@ -15,8 +16,8 @@ using engine::Value;
 
 constexpr std::size_t rows_bytes = 256U << 10U;  // As packed, for one response of a dump.
 
-static_assert(static_cast<int>(engine::Status::failed) ==
-              static_cast<int>(schema::Outcome::Kind::FAILED));
+static_assert(static_cast<int>(engine::Status::unknown) ==
+              static_cast<int>(schema::Outcome::Kind::UNKNOWN));
 static_assert(static_cast<int>(engine::Type::bytes) ==
               static_cast<int>(schema::Application::Type::BYTES));
 
@@ -137,6 +138,15 @@ void set_stage(schema::Status::Stage::Builder to, const StageStatus& stage) {
   to.setCpuSeconds(stage.cpu.count());
 }
 
+void set_storage(schema::Status::Storage::Builder to, const StorageStatus& storage) {
+  to.setCheckpointTs(number(storage.checkpoint_ts.load()));
+  to.setLogBytes(storage.log_bytes);
+  to.setCheckpointing(storage.checkpointing);
+  to.setSyncs(storage.syncs);
+  to.setSyncSeconds(Seconds(std::chrono::nanoseconds(storage.sync_ns)).count());
+  if (const engine::Problem* const failure = storage.failure()) to.setFailure(failure->reason);
+}
+
 }  // namespace
 
 std::size_t wire_bytes(const engine::Outcome& outcome) {
@@ -196,6 +206,25 @@ bool append_rows(engine::ByteBuffer& out, engine::TableReader& reader) {
   return more;
 }
 
+bool append_backup(engine::ByteBuffer& out, engine::CheckpointEncoder& backup) {
+  engine::ByteBuffer piece;
+  const bool more = backup.next(piece);
+  append_in_place(out, piece.size() + word_bytes, [&](schema::Response::Builder response) {
+    response.setMore(more);
+    response.setBackup(engine::data_of(piece.view()));
+  });
+  return more;
+}
+
+void append_checkpointed(engine::ByteBuffer& out, const CheckpointResult& result) {
+  if (result.problem) return append_error(out, *result.problem);
+  append_copy(out, [&](schema::Response::Builder response) {
+    auto checkpointed = response.initCheckpointed();
+    checkpointed.setTs(number(result.ts));
+    checkpointed.setBytes(result.bytes);
+  });
+}
+
 void append_error(engine::ByteBuffer& out, const engine::Problem& problem) {
   append_copy(out, [&](schema::Response::Builder response) {
     set_problem(response.initError(), problem.code, problem.reason);
@@ -237,6 +266,7 @@ void append_status(engine::ByteBuffer& out, Pipeline& pipeline,
     status.setMemoryBytes(pipeline.memory().used_bytes());
     status.setMemoryLimitBytes(pipeline.memory().limit_bytes());
     status.setMemoryFull(pipeline.memory().is_reached());
+    if (pipeline.storage() != nullptr) set_storage(status.initStorage(), *pipeline.storage());
     auto name = tried.begin();
     for (auto trials : status.initTrials(length(tried.size()))) {
       trials.setProcedure(**name);

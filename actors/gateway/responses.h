@@ -19,6 +19,10 @@ void append_outcomes(engine::ByteBuffer& out, std::span<const engine::Outcome> o
 // The reader's next rows. Returns whether it has more.
 [[nodiscard]] bool append_rows(engine::ByteBuffer& out, engine::TableReader& reader);
 
+// Likewise.
+[[nodiscard]] bool append_backup(engine::ByteBuffer& out, engine::CheckpointEncoder& backup);
+
+void append_checkpointed(engine::ByteBuffer& out, const CheckpointResult& result);
 void append_error(engine::ByteBuffer& out, const engine::Problem& problem);
 void append_application(engine::ByteBuffer& out, const engine::ProcedureSet& procedures);
 void append_status(engine::ByteBuffer& out, Pipeline& pipeline,

@@ -1,6 +1,7 @@
 // Everything that a user can grow in the engine. docs/limits.md is the user's view of this file.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 
 namespace bohm::engine {
@@ -18,7 +19,11 @@ inline constexpr std::size_t max_name_bytes = 64;
 inline constexpr std::size_t max_key_bytes = 4096;
 inline constexpr std::size_t max_row_bytes = 1U << 20U;
 
+// New columns can take a row past its limit, and so can the result that an id keeps.
+inline constexpr std::size_t max_stored_row_bytes = 1U << 30U;
+
 // For one call.
+inline constexpr std::size_t max_id_bytes = 256;
 inline constexpr std::size_t max_argument_bytes = 2U << 20U;
 inline constexpr std::size_t max_result_bytes = 2U << 20U;
 inline constexpr std::size_t max_reason_bytes = 1024;  // A longer reason is cut.
@@ -33,6 +38,9 @@ inline constexpr std::size_t max_snapshot_copy_bytes = 1U << 30U;
 
 // For the results of one batch that are larger than their submitter has allowed for.
 inline constexpr std::size_t max_surplus_result_bytes = 128U << 20U;
+
+// For how long history or ids are kept.
+inline constexpr std::chrono::microseconds forever = std::chrono::microseconds::max();
 
 inline constexpr std::size_t max_batch_transactions = 50000;
 inline constexpr std::size_t max_stage_threads = 64;

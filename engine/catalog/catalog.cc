@@ -10,9 +10,14 @@
 
 namespace bohm::engine {
 
+Catalog::Catalog() {
+  static const Table ids(id_table, {"ids", {{"id", Type::bytes}}, {"id"}});
+  by_id_.push_back(&ids);
+}
+
 const Table& Catalog::add(const TableDefinition& definition,
                           const std::shared_ptr<const Table>& earlier) {
-  if (!earlier && by_id_.size() == max_tables) {
+  if (!earlier && by_id_.size() > max_tables) {
     throw DefinitionError(
         fmt::format("there are more than {} tables, with any that were dropped", max_tables));
   }
@@ -25,6 +30,21 @@ const Table& Catalog::add(const TableDefinition& definition,
   if (!earlier) by_id_.emplace_back();
   by_id_[number(table.id())] = &table;
   return table;
+}
+
+void Catalog::restore(TableId id, const TableDefinition& definition, const Catalog& earlier) {
+  if (number(id) >= by_id_.size() || has(id)) {
+    throw DefinitionError(fmt::format("table '{}' has a wrong number", definition.name));
+  }
+  const auto old = std::ranges::find(earlier.tables_, id, &Table::id);
+  tables_.push_back(old != earlier.tables_.end() ? std::make_shared<const Table>(*old, definition)
+                                                 : std::make_shared<const Table>(id, definition));
+  by_id_[number(id)] = tables_.back().get();
+}
+
+void Catalog::reserve_ids(std::size_t count) {
+  if (count > 1 + max_tables) throw DefinitionError("there are too many tables");
+  by_id_.resize(std::max(by_id_.size(), count));
 }
 
 Catalog Catalog::emptied() const {

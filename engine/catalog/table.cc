@@ -159,6 +159,15 @@ Table::Record Table::lay_out(const std::vector<std::size_t>& positions) {
   return record;
 }
 
+bool Table::Record::fits(std::string_view bytes) const {
+  if (bytes.size() < fixed_bytes || bytes.size() > max_stored_row_bytes) return false;
+  return std::ranges::all_of(columns, [&](const Column* column) {
+    const char* const cell = bytes.data() + column->cell_offset_;
+    return column->type() < Type::string ||
+           std::size_t{load<std::uint32_t>(cell)} + load<std::uint32_t>(cell + 4) <= bytes.size();
+  });
+}
+
 const Column* Table::find_column(std::string_view name) const {
   const auto found = std::ranges::find(columns_, name, &Column::name);
   return found == columns_.end() ? nullptr : &*found;

@@ -18,6 +18,7 @@
 #include <vector>
 
 #include "engine/base/ids.h"
+#include "engine/base/limits.h"
 #include "engine/catalog/type.h"
 #include "engine/value/value.h"
 
@@ -149,6 +150,12 @@ class Table {
   void encode_key_of(Values row, ByteBuffer& out) const;
   void encode_rest_of(Values row, ByteBuffer& out) const;
 
+  // Whether bytes from a file can be read as such a record.
+  [[nodiscard]] bool is_key_record(std::string_view bytes) const {
+    return bytes.size() <= (narrow_key_ ? cell_bytes : max_key_bytes) && key_.fits(bytes);
+  }
+  [[nodiscard]] bool is_rest_record(std::string_view bytes) const { return rest_.fits(bytes); }
+
   // For messages: "accounts(7)".
   [[nodiscard]] std::string describe_key(const char* key_record) const;
 
@@ -156,6 +163,8 @@ class Table {
   struct Record {
     std::vector<const Column*> columns;
     std::size_t fixed_bytes = 0;  // Cells and null bits.
+
+    [[nodiscard]] bool fits(std::string_view bytes) const;
   };
 
   Record lay_out(const std::vector<std::size_t>& positions);

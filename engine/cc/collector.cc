@@ -1,6 +1,7 @@
 #include "engine/cc/collector.h"
 
 #include "engine/base/check.h"
+#include "engine/store/once.h"
 
 namespace bohm::engine {
 
@@ -67,12 +68,16 @@ void Collector::remove_if_gone(const Key& key) {
   HashIndex& index = store_.index(key);
   Version* const head = index.find(key).head;
   if (head == nullptr || head->ts() > collected_ || head->state() != Version::State::absent) return;
-  if (horizon_.pinned_before(head->ts()) && head->previous() != nullptr) {
+  if (hides_held_version(*head)) {
     writer_.garbage[number(key.shard())].holds_deleted_key = true;
     return;
   }
   index.remove(key, writer_);
   retire(key, head);
+}
+
+bool Collector::hides_held_version(const Version& head) const {
+  return horizon_.pinned_before(head.ts()) && head.previous() != nullptr;
 }
 
 void Collector::sweep(ShardId shard, std::size_t& budget) {
@@ -86,6 +91,37 @@ void Collector::sweep(ShardId shard, std::size_t& budget) {
       garbage.past.empty() ? horizon_.executed : Timestamp{number(garbage.past.front().ts) - 1};
   release_held(garbage, budget);
   if (!garbage.dropped.empty()) purge_dropped(shard, budget);
+  if (garbage.next_id_slot || garbage.ids_expired_us < horizon_.ids_expire_us) {
+    expire_ids(shard, budget);
+  }
+}
+
+// One that this passes over, for a snapshot or for history, is found by a later search.
+void Collector::expire_ids(ShardId shard, std::size_t& budget) {
+  Garbage& garbage = writer_.garbage[number(shard)];
+  if (!garbage.next_id_slot) garbage.ids_expired_us = horizon_.ids_expire_us;
+  const std::size_t first = garbage.next_id_slot.value_or(0);
+  HashIndex& index = store_.index(id_table, shard);
+  const std::size_t slots = index.slot_count();
+  const std::size_t count = std::min(budget, slots);
+  budget -= count;
+
+  std::vector<HashIndex::Entry> expired;
+  const bool more = index.for_each_in(first, count, true, [&](const HashIndex::Entry& entry) {
+    const Version& head = *entry.head;
+    if (head.ts() <= collected_ && head.state() == Version::State::present &&
+        Remembered::has_expired(head.row(), horizon_.ids_expire_us) && !hides_held_version(head)) {
+      expired.push_back(entry);
+    }
+  });
+  for (const HashIndex::Entry& entry : expired) {
+    const auto* const wide = reinterpret_cast<const WideKey*>(entry.key_record) - 1;
+    const Key key{std::bit_cast<std::uint64_t>(wide), wide->hash, id_table, true};
+    index.remove(key, writer_);
+    retire(key, entry.head);
+  }
+  garbage.next_id_slot = more ? std::optional(first + count) : std::nullopt;
+  if (index.slot_count() != slots) garbage.next_id_slot = 0;  // The keys have moved.
 }
 
 // It never stops among the writes of one transaction.

@@ -32,7 +32,7 @@ class Collector {
   void collect(Batch& executed, std::size_t lane);
 
   // After collect(): frees what a shard retired long enough ago, and lets go of what history, ended
-  // snapshots and dropped tables held: about `budget` versions, which it counts down.
+  // snapshots, dropped tables and expired ids held: about `budget` versions, which it counts down.
   void sweep(ShardId shard, std::size_t& budget);
 
  private:
@@ -41,9 +41,11 @@ class Collector {
   void expire_past(Garbage& garbage, std::size_t& budget);
   void release_held(Garbage& garbage, std::size_t& budget);
   void purge_dropped(ShardId shard, std::size_t& budget);
+  void expire_ids(ShardId shard, std::size_t& budget);
   void hold_or_unlink(const Access& access, Timestamp replaced_at);
   void release(const Held& held);
   void remove_if_gone(const Key& key);
+  [[nodiscard]] bool hides_held_version(const Version& head) const;
   void retire(const Key& key, Version* version);
   void free(const Retired& retired);
 

@@ -83,7 +83,7 @@ void Partition::collect_garbage(Batch& batch, HashIndex::Writer& writer) {
     collector.sweep(static_cast<ShardId>(shard), budget);
     const Garbage& garbage = writer.garbage[shard];
     past_bytes += garbage.past_bytes + garbage.held.size() * sizeof(Held);
-    waits = waits || !garbage.retired.empty() || !garbage.dropped.empty();
+    waits = waits || !garbage.retired.empty() || !garbage.dropped.empty() || garbage.next_id_slot;
   }
   if (waits) batch.garbage_waits = true;
   if (budget == 0) batch.garbage_backlog = true;

@@ -1,6 +1,7 @@
 #include "engine/execution/attempt.h"
 
 #include "engine/base/check.h"
+#include "engine/base/checksum.h"
 #include "engine/base/limits.h"
 
 namespace bohm::engine {
@@ -24,7 +25,7 @@ const Version* Attempt::run(Batch& batch, std::size_t position) {
     output_->values.truncate(output_begin_);
     return awaited_;
   }
-  publish(batch.tasks()[position]);
+  publish(batch.tasks()[position], position);
   return nullptr;
 }
 
@@ -36,6 +37,11 @@ void Attempt::begin(Batch& batch, std::size_t position) {
   output_begin_ = output_->values.size();
   key_source_ = batch.tasks()[position].key_source;
   accesses_ = batch.accesses(batch.tasks()[position]);
+  id_ = nullptr;
+  if (batch.tasks()[position].once != Once::no) {
+    id_ = &accesses_.back();
+    accesses_ = accesses_.first(accesses_.size() - 1);
+  }
   if (written_.size() < accesses_.size()) written_.resize(accesses_.size(), State::unfilled);
   finder_.reset();
   expected_ = 0;
@@ -51,12 +57,81 @@ void Attempt::begin(Batch& batch, std::size_t position) {
 void Attempt::call_procedure(std::size_t position) {
   const Batch::Call called = batch_->call(position);
   procedure_ = called.procedure;
-  arguments_.clear();
-  for (const Value argument : called.arguments) arguments_.push_back(argument);
+  called.arguments.unpack(arguments_);
   if (key_source_ != KeySource::procedure) arguments_.pop_back();  // The keys.
+  ran_ = id_ == nullptr || !recall(position);
+  if (!ran_) return;
   const schema::Batch::Reader header = batch_->message();
   call(*(*procedures_)[called.procedure].procedure, arguments_,
        {batch_->first_ts() + position, header.getTimeUs(), header.getSeed()}, output_->values);
+}
+
+// For a call with an id. Returns whether that has settled its outcome.
+bool Attempt::recall(std::size_t position) {
+  fingerprint_ = CallId::unpack(arguments_.back()).fingerprint;
+  arguments_.pop_back();
+  ByteBuffer& out = output_->values;
+  Timestamp ts{};
+  if (const Version* const known = id_->before;
+      known != nullptr && known->state() == State::present &&
+      !Remembered::has_expired(known->row(), batch_->message().getIdsExpireUs())) {
+    const Remembered first = Remembered::read(known->row());
+    if (first.fingerprint == fingerprint_) {
+      const std::string_view packed = first.packed_value;
+      conclude(first.status, first.code, packed.empty() ? Value() : *PackedValues(packed).begin(),
+               out);
+      ts = first.ts;
+    } else {
+      conclude(Status::refused, Code::id_reused,
+               "this id belongs to a call of another procedure, or with other arguments", out);
+    }
+  } else if (id_->after == nullptr) {
+    conclude(static_cast<Status>(arguments_.at(0).word()),
+             static_cast<Code>(arguments_.at(1).word()), arguments_.at(2), out);
+  } else {
+    batch_->set_outcome_ts(position, batch_->first_ts() + position);
+    return false;
+  }
+  batch_->set_outcome_ts(position, ts);
+  return true;
+}
+
+// Whatever the outcome of a run, its id keeps it.
+void Attempt::settle_id(Task& task) {
+  State state = State::present;
+  if (ran_ && !missed_) {
+    const Remembered outcome{batch_->message().getTimeUs(),
+                             fingerprint_,
+                             now(),
+                             task.status,
+                             task.code,
+                             output_->values.view().substr(output_begin_)};
+    const std::size_t bytes = Remembered::fixed_bytes + outcome.packed_value.size();
+    outcome.write(id_->after->resize(bytes, 0, store_.room_bytes(id_table), heap_));
+    output_->row_bytes += bytes;
+  } else if (state = carry_forward(*id_); state == State::absent) {
+    id_->after->drop_body(heap_);
+    output_->leaves_absent = task.leaves_absent = true;
+  }
+  id_->after->fill(state);
+}
+
+// As docs/formats.md has it. The engine's own words are left out, since a release may change them.
+void Attempt::add_to_digest(Task& task, std::size_t position) {
+  std::uint64_t digest = mix(number(batch_->outcome_ts(position)) << 8U | number(task.status));
+  if (ran_ && (task.status == Status::committed || task.status == Status::rejected)) {
+    digest = checksum(output_->values.view().substr(output_begin_), digest);
+  }
+  for (std::size_t at = 0; at < accesses_.size(); ++at) {
+    if (written_[at] == State::unfilled) continue;
+    const Key& key = accesses_[at].key;
+    const std::uint64_t place =
+        mix((key.wide ? checksum(key.bytes()) : key.word) ^ mix(number(key.table)));
+    digest += written_[at] == State::present ? checksum(accesses_[at].after->row(), place) : place;
+  }
+  digest = mix(digest);
+  output_->digest += digest;
+  task.mark = digest & 0xFFU;
 }
 
 // In place of its result goes the next guess: every key that it has tried to write.
@@ -91,7 +166,15 @@ State Attempt::carry_forward(const Access& access) {
   return state;
 }
 
-void Attempt::publish(Task& task) {
+void Attempt::publish(Task& task, std::size_t position) {
+  task.code = Code::none;
+  if (status() != Status::committed) {
+    ValueWriter(output_->values).add(problem().reason);
+    task.code = problem().code;
+  }
+  task.status = missed_ ? Status::missed : status();
+  if (batch_->has_digest) add_to_digest(task, position);
+
   bool leaves_absent = false;
   State* written = written_.data();
   for (const Access& access : accesses_) {
@@ -109,15 +192,10 @@ void Attempt::publish(Task& task) {
     placeholder->fill(state);
   }
 
-  task.code = Code::none;
-  if (status() != Status::committed) {
-    ValueWriter(output_->values).add(problem().reason);
-    task.code = problem().code;
-  }
-  task.status = missed_ ? Status::missed : status();
   task.leaves_absent = leaves_absent;
+  if (id_ != nullptr && id_->after != nullptr) settle_id(task);
   task.worker = static_cast<std::uint8_t>(worker_);
-  task.value_offset = keep_value(task);
+  task.value_offset = keep_value(task) & Task::null_value;
 }
 
 // Whether it is kept may depend on the batch and the workers, so it must change nothing else.

@@ -51,11 +51,14 @@ class Attempt final : private Run {
 
   void begin(Batch& batch, std::size_t position);
   void call_procedure(std::size_t position);
+  [[nodiscard]] bool recall(std::size_t position);
+  void settle_id(Task& task);
+  void add_to_digest(Task& task, std::size_t position);
   void note_miss();
   [[nodiscard]] const Version* unfilled_to_carry() const;
   void forget_writes();
   [[nodiscard]] Version::State carry_forward(const Access& access);
-  void publish(Task& task);
+  void publish(Task& task, std::size_t position);
   [[nodiscard]] std::size_t keep_value(const Task& task);
 
   [[nodiscard]] std::size_t find(const Table& table, Values parts);
@@ -86,7 +89,10 @@ class Attempt final : private Run {
   std::size_t output_begin_ = 0;
   ProcedureId procedure_{};
   KeySource key_source_{};
-  std::span<Access> accesses_;
+  std::span<Access> accesses_;  // But for the id's.
+  const Access* id_ = nullptr;
+  std::uint64_t fingerprint_ = 0;
+  bool ran_ = false;
   std::vector<Version::State> written_;  // For each access: `unfilled` until it is written.
   std::size_t expected_ = 0;             // The access after the one last found.
   Key searched_{};                       // The key of the last search that found nothing.

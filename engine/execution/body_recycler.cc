@@ -5,7 +5,7 @@
 namespace bohm::engine {
 
 void BodyRecycler::offer(Batch& batch, std::size_t position) {
-  if (batch.horizon.history != Horizon::History::none) return;
+  if (batch.horizon.history != Horizon::History::none || !batch.durable) return;
   offered_.push_back(position);
   for (; freed_ < offered_.size() && all_complete_before(batch, offered_[freed_]); ++freed_) {
     free_replaced(batch, offered_[freed_]);

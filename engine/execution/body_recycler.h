@@ -5,6 +5,8 @@
 // A replaced row can be read only by transactions before the one that replaced it, and by
 // snapshots. A snapshot is announced before any later batch is sealed (store/watermark.h). So the
 // body can go once all earlier transactions are complete. The version itself stays in its chain.
+// Until the batch is durable nothing goes, since reads fall back to the state before if the log
+// fails.
 #pragma once
 
 #include <vector>

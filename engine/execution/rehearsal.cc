@@ -1,8 +1,18 @@
 #include "engine/execution/rehearsal.h"
 
 #include "engine/store/guess.h"
+#include "engine/store/once.h"
 
 namespace bohm::engine {
+
+bool Rehearsal::claim(const Key& id) {
+  const Version* const head = store_.index(id).find(id).head;
+  const bool stored = head != nullptr && head->state() == Version::State::present &&
+                      !Remembered::has_expired(head->row(), ids_expire_us_);
+  if (stored || committed_.find(id) != nullptr) return false;
+  committed_.put(id, {});
+  return true;
+}
 
 std::string_view Rehearsal::run(Procedure& procedure, Values args,
                                 std::optional<std::span<const Access>> declared) {

@@ -13,13 +13,21 @@ namespace bohm::engine {
 class Rehearsal final : private Run {
  public:
   // For the batch that starts at `first_ts`.
-  Rehearsal(Store& store, Timestamp first_ts, std::int64_t time_us, std::uint64_t seed)
-      : store_(store), next_{first_ts, time_us, seed} {}
+  Rehearsal(Store& store, Timestamp first_ts, BatchClock clock, std::uint64_t seed)
+      : store_(store), next_{first_ts, clock.time_us, seed}, ids_expire_us_(clock.ids_expire_us) {}
+
+  // For the next call's id. Returns false if that has an outcome, so that the call will not run.
+  [[nodiscard]] bool claim(const Key& id);
 
   // Runs the batch's next call, and returns its keys as a guess, which lasts until the next. A call
   // that has `declared` keys is held to those.
   [[nodiscard]] std::string_view run(Procedure& procedure, Values args,
                                      std::optional<std::span<const Access>> declared);
+
+  [[nodiscard]] std::string_view skip() {
+    next_.ts = next_.ts + 1;
+    return {};
+  }
 
   [[nodiscard]] std::size_t held_bytes() const { return committed_.kept_bytes(); }
 
@@ -35,6 +43,7 @@ class Rehearsal final : private Run {
 
   Store& store_;
   Moment next_;
+  std::int64_t ids_expire_us_;
   Draft committed_;
   KeyEncoder encoder_;
   ByteBuffer scratch_;

@@ -44,6 +44,15 @@ void Run::call(Procedure& procedure, Values args, const Moment& moment, ByteBuff
   if (status_ != Status::committed) out.truncate(begin);
 }
 
+void Run::conclude(Status status, Code code, const Value& value, ByteBuffer& out) {
+  status_ = status;
+  if (status != Status::committed) {
+    problem_ = {code, std::string(value.payload())};
+  } else if (!value.is_null()) {
+    ValueWriter(out).add(value);
+  }
+}
+
 void Run::throw_undeclared(const Table& table, const Key& key) {
   throw CallError(Code::undeclared_write,
                   fmt::format("{} is written, but `keys` did not declare that write",

@@ -23,6 +23,9 @@ class Run : protected Transaction {
   // Adds the result to `out` if the call commits, and nothing otherwise.
   void call(Procedure& procedure, Values args, const Moment& moment, ByteBuffer& out);
 
+  // In place of call(), for a call that does not run. `value` is its result or its reason.
+  void conclude(Status status, Code code, const Value& value, ByteBuffer& out);
+
   [[nodiscard]] Status status() const { return status_; }
   [[nodiscard]] const Problem& problem() const { return problem_; }  // Unless it committed.
   [[nodiscard]] Timestamp now() const { return moment_.ts; }

@@ -51,7 +51,9 @@ class TrialPrefetcher {
   void for_each_key(const Batch& batch, std::size_t position, std::size_t end, Visit visit) const {
     if (position >= end) return;
     const Task& task = batch.tasks()[position];
-    if (task.key_source != KeySource::guess || task.accesses_begin != task.accesses_end) return;
+    if (task.key_source != KeySource::guess ||
+        task.accesses_end - task.accesses_begin > (task.once == Once::no ? 0U : 1U))
+      return;
     const Batch::Call call = batch.call(position);
     if (number(call.procedure) >= habits_.size()) return;
     std::size_t at = 0;

@@ -1,4 +1,4 @@
-add_library(bohm_plugin context.cc image.cc library.cc module.cc)
+add_library(bohm_plugin context.cc crash.cc image.cc library.cc module.cc)
 target_link_libraries(bohm_plugin PUBLIC bohm_engine PRIVATE ${CMAKE_DL_LIBS})
 
 # All that somebody needs to build a plugin and serve it.

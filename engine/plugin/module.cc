@@ -5,6 +5,7 @@
 #include "engine/base/limits.h"
 #include "engine/base/text.h"
 #include "engine/plugin/context.h"
+#include "engine/plugin/crash.h"
 #include "engine/plugin/image.h"
 #include "engine/plugin/library.h"
 
@@ -65,13 +66,14 @@ struct LoadedPlugin {
 
 class PluginProcedure final : public Procedure {
  public:
-  PluginProcedure(std::shared_ptr<const LoadedPlugin> plugin, const BohmProcedure& functions,
+  PluginProcedure(std::shared_ptr<const LoadedPlugin> plugin, const PluginEntry& entry,
                   const Catalog& catalog)
       : plugin_(std::move(plugin)),
-        functions_(functions),
+        name_(entry.signature.name),
+        functions_(entry.functions),
         context_(plugin_->name + ": ", &catalog),
         self_(
-            nullptr, functions.destroy != nullptr ? functions.destroy : +[](void* /*self*/) {}) {
+            nullptr, functions_.destroy != nullptr ? functions_.destroy : +[](void* /*self*/) {}) {
     if (functions_.create == nullptr) return;
     context_.enter({}, [&] { self_.reset(functions_.create(&context_)); });
   }
@@ -84,10 +86,12 @@ class PluginProcedure final : public Procedure {
  private:
   void call(decltype(BohmProcedure::run) function, PluginContext::Scope scope, Values args) {
     const BohmValue* const exported = context_.export_arguments(args);
+    const InPlugin inside(plugin_->name, name_, scope.tx != nullptr ? scope.tx->ts() : 0);
     context_.enter(scope, [&] { function(self_.get(), &context_, exported, args.size()); });
   }
 
   std::shared_ptr<const LoadedPlugin> plugin_;  // First, so that the code outlasts `self_`.
+  std::string_view name_;
   const BohmProcedure& functions_;
   PluginContext context_;
   std::unique_ptr<void, void (*)(void*)> self_;
@@ -96,10 +100,10 @@ class PluginProcedure final : public Procedure {
 std::vector<ProcedureDefinition> instantiate(const std::shared_ptr<const LoadedPlugin>& plugin,
                                              const Catalog& catalog) {
   std::vector<ProcedureDefinition> definitions;
-  for (const auto& [signature, functions] : plugin->entries) {
+  for (const PluginEntry& entry : plugin->entries) {
+    const auto& [signature, functions] = entry;
     try {
-      definitions.push_back({signature,
-                             std::make_unique<PluginProcedure>(plugin, functions, catalog),
+      definitions.push_back({signature, std::make_unique<PluginProcedure>(plugin, entry, catalog),
                              /*declares_keys=*/functions.keys != nullptr});
     } catch (const CallError& error) {
       const std::string label = plugin->name + ": ";

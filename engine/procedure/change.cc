@@ -113,7 +113,7 @@ Change plan_change(const Application& current, const Application& wanted) {
   Change change;
   Application next = wanted;
   next.catalog = plan_tables(current.catalog, wanted.catalog, change);
-  next.modules = current.modules;
+  if (next.modules.empty()) next.modules = current.modules;
   next.generation = current.generation + 1;
   try {
     compare_procedures(current, next, change);

@@ -120,6 +120,7 @@ template <class P>
 struct ProcedureFile {
   std::string name;  // As the application file gives it.
   std::string content;
+  bool is_plugin = false;
 
   bool operator==(const ProcedureFile&) const = default;
 };

@@ -28,69 +28,125 @@ Admission::Admission(std::shared_ptr<const Application> application, const Batch
       max_keys_(limits.keys()),
       open_(pool_.take()) {}
 
-void Admission::add(ProcedureId procedure, Values args, Origin origin) {
+inline void Admission::begin_call() {
   if (empty()) max_keys_ = limits_.keys();
   added_ = false;
+  overwrites_ = false;
   first_key_ = open_->accesses.size();
-  try {
-    pack_arguments(procedure, args, origin);
-  } catch (const CallError& error) {
-    take_back(Status::refused, {error.code(), clip(error.what(), max_reason_bytes)});
-    return;
-  }
+}
 
+inline void Admission::find_keys(ProcedureId procedure, Values args) {
   finder_.reset();
   wide_key_bytes_ = 0;
-  overwrites_ = false;
   ++call_;  // When it wraps, a key is searched for in vain.
-  try {
-    procedures_[procedure].procedure->keys(*this, arguments_.values());
-  } catch (...) {
-    take_back(Status::failed, current_failure());
-    return;
-  }
+  procedures_[procedure].procedure->keys(*this, args);
+}
+
+void Admission::add(ProcedureId procedure, Values args, Origin origin, std::string_view id) {
+  begin_call();
   const ProcedureDefinition& definition = procedures_[procedure];
+  const CallId call_id = id.empty() ? CallId{} : CallId::of(id, definition.signature.name, args);
+  try {
+    if (id.size() > max_id_bytes) throw_too_large("has an id of", max_id_bytes, "bytes");
+    pack_arguments(procedure, args, origin);
+  } catch (const CallError& error) {
+    return take_back(Status::refused, {error.code(), clip(error.what(), max_reason_bytes)},
+                     call_id);
+  }
+  try {
+    find_keys(procedure, arguments_.values());
+  } catch (...) {
+    return take_back(Status::failed, current_failure(), call_id);
+  }
   const bool guessed = !definition.declares_keys && !definition.signature.read_only;
-  if (limits_.memory().is_reached() && may_add_data(procedure, guessed)) {
+  if (limits_.memory().is_reached() && may_add_data(procedure, guessed, !id.empty())) {
     const std::string reason = fmt::format(
         "the data is near the memory limit of {} bytes, so calls that may add to it are refused; "
         "{}",
         limits_.memory().limit_bytes(),
         limits_.memory().keeps_history() ? "deleted rows make room only as their history expires"
                                          : "delete rows to make room");
-    return take_back(Status::refused, {Code::memory_limit, reason});
+    return take_back(Status::refused, {Code::memory_limit, reason}, call_id);
   }
-  close_call(procedure, guessed ? KeySource::guess : KeySource::procedure, {});
+  if (!id.empty()) {
+    call_id.pack(open_->arguments);
+    declare_id(call_id, Once::remember);
+  }
+  close_call(procedure, guessed ? KeySource::guess : KeySource::procedure, {},
+             id.empty() ? Once::no : Once::remember);
   added_ = true;
 }
 
-bool Admission::may_add_data(ProcedureId procedure, bool guessed) const {
+bool Admission::may_add_data(ProcedureId procedure, bool guessed, bool has_id) const {
   const auto is_written = [](const Access& access) { return access.key.is_written(); };
+  if (has_id && !limits_.memory().has_reserve()) return true;
   if (procedure == delete_procedure) return !limits_.memory().allows_deletes();
   return guessed || std::ranges::any_of(open_->accesses.items().subspan(first_key_), is_written);
 }
 
 void Admission::add_again(const Submission::Call& call, std::string_view packed_args,
                           std::string_view guess, KeySource source) {
+  begin_call();
   open_->arguments.append(packed_args);
+  declare_guessed(guess);
+  if (call.once != Once::no) {
+    PackedValues(packed_args).unpack(unpacked_);
+    declare_id(CallId::unpack(unpacked_.back()), call.once);
+  }
+  close_call(call.procedure, source, guess, call.once);
+  open_->calls.back().result_bits = call.result_bits;
+}
+
+void Admission::add_logged(ProcedureId procedure, std::string_view packed_args, KeySource source,
+                           Once once) {
+  begin_call();
+  PackedValues(packed_args).unpack(unpacked_);
+  const auto take_last = [&](std::size_t least_bytes) {
+    if (unpacked_.empty() || unpacked_.back().as_bytes().size() < least_bytes) {
+      throw CallError(Code::bad_arguments, "its id or its keys are missing");
+    }
+    const Value last = unpacked_.back();
+    unpacked_.pop_back();
+    return last;
+  };
+  std::string_view guess;
+  if (source != KeySource::procedure) {
+    guess = take_last(0).payload();
+    packed_args.remove_suffix(1 + sizeof(std::uint32_t) + guess.size());
+    declare_guessed(guess);
+  }
+  const CallId id = once == Once::no ? CallId{} : CallId::unpack(take_last(sizeof id.fingerprint));
+  if (source == KeySource::procedure && once != Once::recall) find_keys(procedure, unpacked_);
+  if (once != Once::no) declare_id(id, once);
+  open_->arguments.append(packed_args);
+  close_call(procedure, source, guess, once);
+  open_->calls.back().result_bits = 0;  // Nobody reads it.
+  open_->has_guesses = false;           // Where it ran again, the log says so.
+}
+
+void Admission::declare_guessed(std::string_view guess) {
   for_each_guessed(guess, procedures_.catalog(), [&](const Table& table, std::string_view record) {
     Key key = encoder_.from_record(table, record);
     key.intent = Intent::write;
     keep(key);
   });
-  overwrites_ = false;
-  close_call(call.procedure, source, guess);
-  open_->calls.back().result_bits = call.result_bits;
 }
 
-inline void Admission::close_call(ProcedureId procedure, KeySource source, std::string_view guess) {
+void Admission::declare_id(const CallId& id, Once once) {
+  Key key = encoder_.from_parts(procedures_.catalog().table(id_table), Value::bytes(id.id));
+  key.intent = once == Once::remember ? Intent::write : Intent::read;
+  keep(key);
+}
+
+inline void Admission::close_call(ProcedureId procedure, KeySource source, std::string_view guess,
+                                  Once once) {
   const std::size_t arguments_end = open_->arguments.size();
   if (source != KeySource::procedure) ValueWriter(open_->arguments).add(Value::bytes(guess));
   if (source == KeySource::guess) open_->has_guesses = true;
   open_->calls.push_back({procedure, static_cast<std::uint32_t>(open_->arguments.size()),
                           static_cast<std::uint32_t>(open_->accesses.size()),
                           static_cast<std::uint32_t>(open_->arguments.size() - arguments_end),
-                          overwrites_, source});
+                          overwrites_, source, once});
 }
 
 void Admission::pack_arguments(ProcedureId procedure, Values args, Origin origin) {
@@ -107,10 +163,28 @@ void Admission::refuse(Problem problem) {
   open_->refusals.push_back({open_->calls.size(), Status::refused, std::move(problem)});
 }
 
-void Admission::take_back(Status status, Problem problem) {
+void Admission::refuse(Problem problem, const CallId& id) {
+  begin_call();
+  take_back(Status::refused, std::move(problem), id);
+}
+
+// A call that cannot run now may have run before, and must then not be told that it had no effect.
+void Admission::take_back(Status status, Problem problem, const CallId& id) {
   open_->arguments.truncate(open_->calls.empty() ? 0 : open_->calls.back().arguments_end);
   open_->accesses.truncate(first_key_);
-  open_->refusals.push_back({open_->calls.size(), status, std::move(problem)});
+  if (id.id.empty() || id.id.size() > max_id_bytes) {
+    open_->refusals.push_back({open_->calls.size(), status, std::move(problem)});
+    return;
+  }
+  ValueWriter out(open_->arguments);
+  for (const Value& value : Values{number(status), number(problem.code), problem.reason}) {
+    out.add(value);
+  }
+  id.pack(open_->arguments);
+  declare_id(id, Once::recall);
+  overwrites_ = false;
+  close_call(get_procedure, KeySource::procedure, {}, Once::recall);
+  added_ = true;
 }
 
 // The usual key is an integer that the call has not named before.

@@ -28,8 +28,13 @@ class Admission final : private Keys {
   [[nodiscard]] const ProcedureSet& procedures() const { return procedures_; }
 
   // Each adds one call, which gets one outcome. They must not be called while full().
-  void add(ProcedureId procedure, Values args, Origin origin = Origin::typed);
+  void add(ProcedureId procedure, Values args, Origin origin = Origin::typed,
+           std::string_view id = {});
   void refuse(Problem problem);
+  void refuse(Problem problem, const CallId& id);  // Unless the id has an outcome already.
+
+  // For replay: a transaction as its batch has it. Throws whatever the procedure's `keys` does.
+  void add_logged(ProcedureId procedure, std::string_view packed_args, KeySource source, Once once);
 
   // For the sequencer: a call that has been added once, now with the keys in `guess`.
   void add_again(const Submission::Call& call, std::string_view packed_args, std::string_view guess,
@@ -65,10 +70,14 @@ class Admission final : private Keys {
   void pack_arguments(ProcedureId procedure, Values args, Origin origin);
   void declare(const Table& table, Values parts, Intent intent);
   void declare_with_care(const Table& table, Values parts, Intent intent);
-  [[nodiscard]] bool may_add_data(ProcedureId procedure, bool guessed) const;
-  void close_call(ProcedureId procedure, KeySource source, std::string_view guess);
+  [[nodiscard]] bool may_add_data(ProcedureId procedure, bool guessed, bool has_id) const;
+  void begin_call();
+  void find_keys(ProcedureId procedure, Values args);
+  void declare_guessed(std::string_view guess);
+  void declare_id(const CallId& id, Once once);
+  void close_call(ProcedureId procedure, KeySource source, std::string_view guess, Once once);
   void keep(Key key);
-  void take_back(Status status, Problem problem);
+  void take_back(Status status, Problem problem, const CallId& id);
 
   std::shared_ptr<const Application> application_;
   ProcedureSet procedures_;
@@ -79,6 +88,7 @@ class Admission final : private Keys {
 
   // Of the call being added.
   Arguments arguments_;
+  std::vector<Value> unpacked_;
   KeyEncoder encoder_;
   KeyFinder finder_;
   std::size_t first_key_ = 0;

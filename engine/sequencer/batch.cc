@@ -75,7 +75,8 @@ void Batch::build_message(const Header& header) {
 
   auto batch = builder_->initRoot<schema::Batch>();
   batch.setFirstTs(engine::number(header.first_ts));
-  batch.setTimeUs(header.time_us);
+  batch.setTimeUs(header.clock.time_us);
+  batch.setIdsExpireUs(header.clock.ids_expire_us);
   batch.setSeed(header.seed);
   auto transactions = batch.initTransactions(count);
   auto arguments = batch.initArguments(argument_bytes);
@@ -90,6 +91,7 @@ void Batch::build_message(const Header& header) {
       transaction.setArgumentsBegin(std::exchange(offset, base + call.arguments_end));
       transaction.setArgumentsEnd(offset);
       transaction.setKeys(static_cast<schema::Batch::KeySource>(call.key_source));
+      transaction.setOnce(static_cast<schema::Batch::Once>(call.once));
     }
   }
   message_ = batch.asReader();
@@ -97,24 +99,30 @@ void Batch::build_message(const Header& header) {
   arguments_ = arguments.asChars().begin();
 }
 
+std::string_view Batch::message_bytes() const {
+  const auto bytes = builder_->getSegmentsForOutput()[0].asChars();
+  return {bytes.begin(), bytes.size()};
+}
+
 void Batch::build_tasks() {
   std::size_t keys = 0;
   for (const auto& submission : submissions_) keys += submission->accesses.size();
   const std::size_t count = transactions_.size();
   const std::size_t gathered = submissions_.size() == 1 ? 0 : keys;
-  char* memory =
-      notes_.extend(gathered * sizeof(Access) + count * sizeof(Task) + keys * sizeof(Step));
+  char* memory = notes_.extend(gathered * sizeof(Access) +
+                               count * (sizeof(Task) + sizeof(Timestamp)) + keys * sizeof(Step));
   accesses_ = carve<Access>(memory, gathered);
   tasks_ = carve<Task>(memory, count);
   steps_ = carve<Step>(memory, keys);
+  outcome_ts_ = carve<Timestamp>(memory, count);
 
   Task* task = tasks_.data();
   std::uint32_t offset = 0;
   for (const auto& submission : submissions_) {
     const std::uint32_t base = offset;
     for (const Submission::Call& call : submission->calls) {
-      *task++ = {offset,          base + call.keys_end, call.overwrites,
-                 call.key_source, call.result_bits,     Task::State::unprocessed};
+      *task++ = {offset,    base + call.keys_end, call.overwrites,         call.key_source,
+                 call.once, call.result_bits,     Task::State::unprocessed};
       offset = base + call.keys_end;
     }
     if (gathered == 0) {
@@ -190,6 +198,12 @@ Value Batch::value_of(const Task& task) const {
   return *PackedValues::Iterator(outputs_[task.worker].values.view().data() + task.value_offset);
 }
 
+std::uint64_t Batch::digest() const {
+  std::uint64_t sum = 0;
+  for (const Output& output : outputs_) sum += output.digest;
+  return sum;
+}
+
 std::size_t Batch::row_bytes_written() const {
   std::size_t bytes = 0;
   for (const Output& output : outputs_) bytes += output.row_bytes;
@@ -213,6 +227,7 @@ void Batch::clear() {
   for (Output& output : outputs_) {
     output.values.clear();
     output.row_bytes = 0;
+    output.digest = 0;
     output.leaves_absent = false;
   }
 }

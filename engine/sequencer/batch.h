@@ -38,6 +38,7 @@ struct Task {
   std::uint32_t accesses_end;
   bool overwrites;  // It has declared a blind write.
   KeySource key_source;
+  Once once;
   std::uint8_t result_bits;  // As in Submission::Call.
   State state;               // Only through shared_state().
 
@@ -45,10 +46,11 @@ struct Task {
   Status status;
   Code code;
   bool leaves_absent;  // Some placeholder of its holds no row, so there may be a key to remove.
-  std::uint8_t worker;
-  std::size_t value_offset;  // Of its result or reason, in that worker's output.
+  std::size_t worker : 8;
+  std::size_t mark : 8;           // Of its digest.
+  std::size_t value_offset : 48;  // Of its result or reason, in that worker's output.
 
-  static constexpr std::size_t null_value = ~std::size_t{0};
+  static constexpr std::size_t null_value = (std::size_t{1} << 48U) - 1;
   static constexpr std::size_t dropped_value = null_value - 1;
 
   [[nodiscard]] std::atomic_ref<State> shared_state() { return std::atomic_ref(state); }
@@ -79,7 +81,7 @@ class Batch {
   struct Header {
     BatchNumber number;
     Timestamp first_ts;
-    std::int64_t time_us;
+    BatchClock clock;
     std::uint64_t seed;
   };
 
@@ -91,6 +93,7 @@ class Batch {
   struct alignas(cache_line_bytes) Output {
     ByteBuffer values;
     std::size_t row_bytes = 0;   // Written by this worker.
+    std::uint64_t digest = 0;    // Of its tasks.
     bool leaves_absent = false;  // One of its tasks does.
   };
 
@@ -118,7 +121,10 @@ class Batch {
   void clear();
 
   std::shared_ptr<const Application> application;
+  bool changes_application = false;  // It is the first to have that one.
   bool memory_is_short = false;
+  bool has_digest = false;          // Its outcomes are to be compared between runs.
+  std::atomic<bool> durable{true};  // Or it need not be. The log's writer sets it.
   Horizon horizon;
   std::vector<std::shared_ptr<Batch>> to_collect;  // Executed, oldest first.
   std::vector<Batch*> earlier;                     // Those not yet executed when it was sealed.
@@ -128,6 +134,7 @@ class Batch {
   [[nodiscard]] Timestamp end_ts() const { return first_ts() + tasks_.size(); }
   [[nodiscard]] Timestamp last_ts() const { return Timestamp{engine::number(end_ts()) - 1}; }
   [[nodiscard]] schema::Batch::Reader message() const { return message_; }
+  [[nodiscard]] std::string_view message_bytes() const;  // Its one segment.
   [[nodiscard]] Layout layout() const { return layout_; }
   [[nodiscard]] Tuning tuning() const { return tuning_; }
   [[nodiscard]] std::span<Task> tasks() const { return tasks_; }
@@ -163,9 +170,14 @@ class Batch {
   [[nodiscard]] bool report_complete(std::size_t shares);
   [[nodiscard]] bool has_room_for_surplus(std::size_t result_bytes);
   [[nodiscard]] Output& output(std::size_t worker) { return outputs_[worker]; }
+  void set_outcome_ts(std::size_t position, Timestamp ts) { outcome_ts_[position] = ts; }
 
   // Once it is executed.
   [[nodiscard]] Value value_of(const Task& task) const;
+  [[nodiscard]] Timestamp outcome_ts(std::size_t position) const {
+    return tasks_[position].once == Once::no ? first_ts() + position : outcome_ts_[position];
+  }
+  [[nodiscard]] std::uint64_t digest() const;
   [[nodiscard]] std::size_t row_bytes_written() const;
   [[nodiscard]] bool leaves_absent() const;
 
@@ -191,6 +203,7 @@ class Batch {
   std::span<Task> tasks_;
   std::span<Access> accesses_;
   std::span<Step> steps_;
+  std::span<Timestamp> outcome_ts_;  // Of calls with ids, since a repeat has that of the first.
   std::vector<std::span<Step>> lanes_;
   std::vector<std::vector<Step>> picked_lanes_;
   std::vector<Replaced> replaced_;

@@ -45,6 +45,16 @@ std::vector<std::shared_ptr<Submission>> Finisher::finish(const std::shared_ptr<
   return again;
 }
 
+void Finisher::abandon(const Problem& problem) {
+  for (; !tickets_.empty(); tickets_.pop_front()) {
+    Ticket& ticket = tickets_.front();
+    if (ticket.open_submissions != 0) {
+      ticket.answers.abandon(ticket.in_doubt ? Status::unknown : Status::refused, problem);
+    }
+    ticket.on_answers(std::move(ticket.answers));
+  }
+}
+
 void Finisher::find_misses(const std::shared_ptr<Batch>& batch, const Submission& source,
                            std::size_t first, std::vector<std::shared_ptr<Submission>>& again) {
   Admission& admission = admission_for(source);
@@ -66,15 +76,21 @@ std::shared_ptr<Submission> Finisher::rehearse(Submission& source, Rehearsal& re
   do {
     const std::size_t at = source.rehearsed++;
     const Submission::Call& call = source.calls[at];
-    arguments_.clear();
-    for (const Value argument : PackedValues(source.arguments_of(at)))
-      arguments_.push_back(argument);
-
-    std::optional<std::span<const Access>> declared;
-    if (call.key_source == KeySource::procedure) declared = source.accesses_of(at);
+    PackedValues(source.arguments_of(at)).unpack(arguments_);
+    std::span<const Access> accesses = source.accesses_of(at);
+    std::optional<Key> id;
+    if (call.once != Once::no) {
+      id = accesses.back().key;
+      accesses = accesses.first(accesses.size() - 1);
+      arguments_.pop_back();
+    }
     Procedure& procedure = *admission.procedures()[call.procedure].procedure;
+    const auto declared =
+        call.key_source == KeySource::procedure ? std::optional(accesses) : std::nullopt;
+    const bool runs = !id || (call.once == Once::remember && rehearsal.claim(*id));
     admission.add_again(call, source.arguments_of(at),
-                        rehearsal.run(procedure, arguments_, declared), KeySource::rehearsal);
+                        runs ? rehearsal.run(procedure, arguments_, declared) : rehearsal.skip(),
+                        KeySource::rehearsal);
     origins_.push_back(source.origin_of(at));
   } while (source.rehearsed < source.calls.size() && !admission.full() &&
            rehearsal.held_bytes() < max_rehearsed_bytes);

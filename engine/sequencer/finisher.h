@@ -34,6 +34,7 @@ struct Ticket {
   Answers answers;
   std::function<void(Answers)> on_answers;
   std::size_t open_submissions = 1;  // It, or those that carry its calls on.
+  bool in_doubt = false;             // One of those is in a batch that the log may or may not have.
 };
 
 // For the sequencer's thread.
@@ -46,6 +47,9 @@ class Finisher {
   // Takes a batch that has been executed. Returns submissions of the calls that must run again.
   [[nodiscard]] std::vector<std::shared_ptr<Submission>> finish(
       const std::shared_ptr<Batch>& batch);
+
+  // The log has failed. Answers all that is open.
+  void abandon(const Problem& problem);
 
   // Rehearses as many of the next calls of `source` as fit in a batch, and returns them with their
   // keys. The caller is done with `source` once it has no call left to rehearse.

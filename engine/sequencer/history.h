@@ -5,13 +5,12 @@
 #include <deque>
 
 #include "engine/base/ids.h"
+#include "engine/base/limits.h"
 
 namespace bohm::engine {
 
 class History {
  public:
-  static constexpr std::chrono::microseconds forever = std::chrono::microseconds::max();
-
   explicit History(std::chrono::microseconds length) : length_us_(length.count()) {}
 
   [[nodiscard]] bool is_kept() const { return length_us_ != 0; }

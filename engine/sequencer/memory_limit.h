@@ -30,10 +30,10 @@ class MemoryLimit {
   [[nodiscard]] bool is_reached() const { return reached_.load(std::memory_order_relaxed); }
   [[nodiscard]] bool keeps_history() const { return keeps_history_; }
 
-  // With history a delete takes memory too, for a while. It may use up the reserve.
-  [[nodiscard]] bool allows_deletes() const {
-    return !keeps_history_ || used_bytes() < limit_bytes_;
-  }
+  // A delete takes memory too, for a while, if there is history or it has an id. It may use up the
+  // reserve.
+  [[nodiscard]] bool has_reserve() const { return used_bytes() < limit_bytes_; }
+  [[nodiscard]] bool allows_deletes() const { return !keeps_history_ || has_reserve(); }
 
   [[nodiscard]] std::size_t used_bytes() const {
     return used_bytes_.load(std::memory_order_relaxed);

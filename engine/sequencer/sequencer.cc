@@ -19,26 +19,38 @@ std::int64_t Environment::system_time_us() {
   return std::chrono::duration_cast<std::chrono::microseconds>(now).count();
 }
 
-Sequencer::Sequencer(Store& store, BatchLimits& limits, Misses& misses, Layout layout,
-                     History history, Environment environment)
+Sequencer::Sequencer(Store& store, BatchLimits& limits, Misses& misses, const Settings& settings,
+                     Environment environment)
     : store_(store),
       watermark_(store.watermark()),
       limits_(limits),
       misses_(misses),
       application_(watermark_.application()),
-      history_(std::move(history)),
+      mode_(settings.mode),
+      history_(settings.history),
+      keep_ids_us_(settings.keep_ids.count()),
       finisher_(limits, misses),
-      layout_(layout),
+      layout_(settings.layout),
       environment_(std::move(environment)),
-      next_{BatchNumber{1}, Timestamp{1}, 0, environment_.seed} {}
+      next_{BatchNumber{1}, watermark_.executed() + 1, watermark_.clock(), environment_.seed} {
+  limits_.memory().observe(store_.heap().used_bytes());
+  garbage_waits_ = watermark_.executed() != Timestamp{};  // What loading has left.
+}
+
+void Sequencer::start_logging() {
+  mode_ = Mode::logging;
+  next_.seed = environment_.seed;
+}
 
 void Sequencer::enqueue(std::shared_ptr<Submission> submission) {
   finisher_.issue_ticket(submission);
   waiting_load_ += submission->load;
   waiting_.push_back(std::move(submission));
+  if (failure_) retire_finished();
 }
 
 std::shared_ptr<Batch> Sequencer::next_batch() {
+  if (failure_) return nullptr;
   if (waiting_.empty()) return garbage_backlog_ ? idle_batch() : nullptr;
   if (!can_join_batch()) {
     if (!drained()) return nullptr;
@@ -46,15 +58,19 @@ std::shared_ptr<Batch> Sequencer::next_batch() {
       change_application(waiting_.front()->application);
     if (waiting_.front()->needs_rehearsal) return rehearsed_batch();
   }
-  const bool full = waiting_load_ >= 1;
+  const bool full = waiting_load_ >= 1 || mode_ == Mode::replaying;
   if (in_flight_.size() >= (full ? max_in_flight : max_partial_in_flight)) return nullptr;
 
   std::shared_ptr<Batch> batch = pool_.take();
+  if (const auto& replayed = waiting_.front()->replayed) {
+    next_.clock = replayed->clock;
+    next_.seed = replayed->seed;
+  }
   double load = 0;
   do {
     load += waiting_.front()->load;
     batch->add(dequeue());
-  } while (can_join_batch() && load + waiting_.front()->load <= 1);
+  } while (mode_ != Mode::replaying && can_join_batch() && load + waiting_.front()->load <= 1);
   read_clock();
   return seal(std::move(batch));
 }
@@ -74,7 +90,7 @@ std::shared_ptr<Submission> Sequencer::dequeue() {
 // The calls are rehearsed with the very timestamps, time and seed that they then get.
 std::shared_ptr<Batch> Sequencer::rehearsed_batch() {
   read_clock();
-  Rehearsal rehearsal(store_, next_.first_ts, next_.time_us, next_.seed);
+  Rehearsal rehearsal(store_, next_.first_ts, next_.clock, next_.seed);
   std::shared_ptr<Batch> batch = pool_.take();
   double load = 0;
   do {
@@ -92,21 +108,38 @@ void Sequencer::change_application(std::shared_ptr<const Application> applicatio
   BOHM_CHECK(application->generation == application_->generation + 1);
   store_.change_tables(application_->catalog, application->catalog, watermark_.executed());
   application_ = std::move(application);
+  application_is_new_ = true;
   misses_.clear();
 }
 
-void Sequencer::read_clock() { next_.time_us = std::max(next_.time_us, environment_.time_us()); }
+void Sequencer::read_clock() {
+  if (mode_ == Mode::replaying) return;
+  BatchClock& clock = next_.clock;
+  clock.time_us = std::max(clock.time_us, environment_.time_us());
+  clock.ids_expire_us = std::max(clock.ids_expire_us, clock.time_us - keep_ids_us_);
+}
+
+// So each id is looked at about eight times, and outstays its time by an eighth at most.
+std::int64_t Sequencer::ids_to_remove_us() const {
+  const std::int64_t step_us = std::max<std::int64_t>(keep_ids_us_ / 8, 100000);
+  return next_.clock.ids_expire_us / step_us * step_us;
+}
 
 std::shared_ptr<Batch> Sequencer::idle_batch() {
   read_clock();
-  const bool garbage = history_.has_expired(next_.time_us) || !uncollected_.empty() ||
+  const bool garbage = history_.has_expired(next_.clock.time_us) || !uncollected_.empty() ||
                        garbage_waits_ || garbage_backlog_ ||
-                       snapshots_ended_ != watermark_.snapshots_ended();
-  return garbage && drained() ? seal(pool_.take()) : nullptr;
+                       snapshots_ended_ != watermark_.snapshots_ended() ||
+                       ids_removed_us_ != ids_to_remove_us();
+  return garbage && !failure_ && drained() ? seal(pool_.take()) : nullptr;
 }
 
 std::shared_ptr<Batch> Sequencer::seal(std::shared_ptr<Batch> batch) {
   batch->seal(next_, layout_, environment_.tuning);
+  batch->changes_application = std::exchange(application_is_new_, false);
+  batch->has_digest = mode_ != Mode::in_memory;
+  batch->durable =
+      mode_ != Mode::logging || (batch->tasks().empty() && !batch->changes_application);
   next_.number = next(next_.number);
   next_.first_ts = batch->end_ts();
 
@@ -114,10 +147,12 @@ std::shared_ptr<Batch> Sequencer::seal(std::shared_ptr<Batch> batch) {
   batch->horizon.history = history_.is_endless() ? Kept::endless
                            : history_.is_kept()  ? Kept::limited
                                                  : Kept::none;
-  batch->horizon.oldest = history_.is_kept() ? history_.oldest(next_.time_us) : batch->last_ts();
+  batch->horizon.oldest =
+      history_.is_kept() ? history_.oldest(next_.clock.time_us) : batch->last_ts();
   batch->application = application_;
   batch->memory_is_short = limits_.memory().is_reached();
-  watermark_.announce(batch->last_ts(), application_, batch->horizon);
+  batch->horizon.ids_expire_us = ids_removed_us_ = ids_to_remove_us();
+  watermark_.announce(batch->number(), batch->last_ts(), next_.clock, application_, batch->horizon);
   snapshots_ended_ = batch->horizon.snapshots_ended;
   batch->to_collect.swap(uncollected_);
   for (const InFlight& earlier : in_flight_) {
@@ -132,10 +167,33 @@ void Sequencer::finish(BatchNumber batch) {
   const std::size_t position = number(batch) - number(in_flight_.front().batch->number());
   BOHM_CHECK(position < in_flight_.size() && !in_flight_[position].executed);
   in_flight_[position].executed = true;
-  while (!in_flight_.empty() && in_flight_.front().executed) {
+  retire_finished();
+}
+
+void Sequencer::retire_finished() {
+  while (!in_flight_.empty() && in_flight_.front().executed && in_flight_.front().batch->durable) {
     retire(std::move(in_flight_.front().batch));
     in_flight_.pop_front();
   }
+  if (failure_ && std::ranges::all_of(in_flight_, &InFlight::executed)) abandon();
+}
+
+void Sequencer::fail(Problem problem) {
+  failure_ = std::move(problem);
+  retire_finished();
+}
+
+// The lost batches have run, but what they replaced is never collected, so the state before them
+// can still be read. A change of the application may have dropped a table, though.
+void Sequencer::abandon() {
+  for (; !in_flight_.empty(); in_flight_.pop_front()) {
+    for (const auto& submission : lost_.emplace_back(in_flight_.front().batch)->submissions()) {
+      submission->ticket->in_doubt = true;
+    }
+  }
+  watermark_.fail(*failure_, std::ranges::none_of(lost_, &Batch::changes_application));
+  waiting_.clear();
+  finisher_.abandon(*failure_);
 }
 
 void Sequencer::retire(std::shared_ptr<Batch> batch) {
@@ -144,7 +202,7 @@ void Sequencer::retire(std::shared_ptr<Batch> batch) {
   limits_.memory().observe(store_.heap().used_bytes() + batch->garbage_bytes);
   if (history_.is_kept() && !batch->tasks().empty()) {
     read_clock();
-    history_.mark(next_.time_us, batch->last_ts());
+    history_.mark(next_.clock.time_us, batch->last_ts());
   }
 
   // Calls that must run again go first: later ones wait for their answers, and so does a change.
@@ -157,7 +215,9 @@ void Sequencer::retire(std::shared_ptr<Batch> batch) {
   garbage_waits_ = batch->garbage_waits;
   garbage_backlog_ = batch->garbage_backlog;
   batch->to_collect.clear();
-  if (!batch->tasks().empty()) uncollected_.push_back(std::move(batch));
+  if (batch->tasks().empty()) return;
+  if (mode_ == Mode::logging) answered_.push_back(batch);
+  uncollected_.push_back(std::move(batch));
 }
 
 void Sequencer::change_layout(Layout layout) {

@@ -12,6 +12,7 @@
 #include "engine/sequencer/batch_limits.h"
 #include "engine/sequencer/finisher.h"
 #include "engine/sequencer/history.h"
+#include "engine/storage/disk.h"
 
 namespace bohm::engine {
 
@@ -21,14 +22,33 @@ struct Environment {
   std::uint64_t seed = fresh_seed();
   Tuning tuning;
 
+  std::shared_ptr<Directory> directory;  // In place of the one that the topology names.
+  std::size_t segment_bytes = 64U << 20U;
+
   [[nodiscard]] static std::int64_t system_time_us();
 };
 
 // For one thread. Submitters bound what waits here, by how much they leave unanswered.
 class Sequencer {
  public:
-  Sequencer(Store& store, BatchLimits& limits, Misses& misses, Layout layout, History history,
+  enum class Mode {
+    in_memory,
+    replaying,  // Each submission is one batch of the log, and time is what the log says.
+    logging,    // A batch that is not `durable` must go to the log, which it then waits for.
+  };
+
+  struct Settings {
+    Layout layout;
+    std::chrono::microseconds history;
+    std::chrono::microseconds keep_ids;
+    Mode mode;
+  };
+
+  // It goes on from where the store's watermark stands.
+  Sequencer(Store& store, BatchLimits& limits, Misses& misses, const Settings& settings,
             Environment environment);
+
+  void start_logging();  // When the replay is over.
 
   // One from a later application changes to that. None from an earlier one may follow it.
   void enqueue(std::shared_ptr<Submission> submission);
@@ -43,6 +63,17 @@ class Sequencer {
 
   // Batches may finish out of order. Answers those that have no unfinished one before them.
   void finish(BatchNumber batch);
+
+  // Some batches have become durable.
+  void retire_finished();
+
+  // No further batch will become durable. Their calls, and all later ones, get `problem`.
+  void fail(Problem problem);
+
+  // The logged batches that have been answered since the last time, for their digests.
+  [[nodiscard]] std::vector<std::shared_ptr<const Batch>> take_answered() {
+    return std::exchange(answered_, {});
+  }
 
   [[nodiscard]] bool drained() const { return in_flight_.empty(); }
   [[nodiscard]] bool idle() const { return drained() && waiting_.empty(); }
@@ -62,6 +93,8 @@ class Sequencer {
   [[nodiscard]] std::shared_ptr<Batch> rehearsed_batch();
   void change_application(std::shared_ptr<const Application> application);
   void read_clock();
+  [[nodiscard]] std::int64_t ids_to_remove_us() const;
+  void abandon();
   std::shared_ptr<Batch> seal(std::shared_ptr<Batch> batch);
   void retire(std::shared_ptr<Batch> batch);
 
@@ -70,7 +103,10 @@ class Sequencer {
   BatchLimits& limits_;
   Misses& misses_;
   std::shared_ptr<const Application> application_;
+  bool application_is_new_ = false;
+  Mode mode_;
   History history_;
+  std::int64_t keep_ids_us_;
   Finisher finisher_;
   Layout layout_;
   Environment environment_;
@@ -80,11 +116,15 @@ class Sequencer {
   double waiting_load_ = 0;
   std::deque<InFlight> in_flight_;
   std::vector<std::shared_ptr<Batch>> uncollected_;
+  std::vector<std::shared_ptr<const Batch>> answered_;
   Batch::Header next_;
+  std::optional<Problem> failure_;
+  std::vector<std::shared_ptr<Batch>> lost_;  // A worker may still be leaving one.
 
   bool garbage_waits_ = false;
   bool garbage_backlog_ = false;
   std::uint64_t snapshots_ended_ = 0;
+  std::int64_t ids_removed_us_ = 0;
 };
 
 }  // namespace bohm::engine

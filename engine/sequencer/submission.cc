@@ -13,6 +13,7 @@ void Submission::clear() {
   load = 0;
   on_answers = nullptr;
   application.reset();
+  replayed.reset();
   has_guesses = needs_rehearsal = false;
   origins.clear();
   runs = rehearsed = 0;
@@ -57,11 +58,14 @@ Outcome Answers::next() {
   const auto [batch, position] =
       moved ? moved_[calls_] : Place{first_.batch, first_.position + calls_};
   ++calls_;
+  if (abandoned_ && (batch == nullptr || batch->tasks()[position].status == Status::missed)) {
+    return {abandoned_->status, abandoned_->problem.code, {}, {}, abandoned_->problem.reason};
+  }
   const Task& task = batch->tasks()[position];
   return {task.status,
           task.code,
           procedure,
-          batch->first_ts() + position,
+          batch->outcome_ts(position),
           batch->value_of(task),
           task.value_offset == Task::dropped_value};
 }

@@ -5,6 +5,7 @@
 #include <functional>
 #include <memory>
 #include <memory_resource>
+#include <optional>
 #include <vector>
 
 #include "engine/base/bytes.h"
@@ -12,6 +13,8 @@
 #include "engine/base/outcome.h"
 #include "engine/store/access.h"
 #include "engine/store/guess.h"
+#include "engine/store/once.h"
+#include "engine/store/watermark.h"
 #include "engine/value/value.h"
 
 namespace bohm::engine {
@@ -30,6 +33,7 @@ struct Submission {
     std::uint32_t guess_bytes;  // As packed, at the end of its arguments.
     bool overwrites;
     KeySource key_source;
+    Once once;                      // With an id, that is its last key.
     std::uint8_t result_bits = 32;  // Its result is expected to be under 2 to this power in size.
   };
 
@@ -40,7 +44,13 @@ struct Submission {
     Problem problem;
   };
 
+  struct Replayed {
+    BatchClock clock;
+    std::uint64_t seed;
+  };
+
   std::shared_ptr<const Application> application;
+  std::optional<Replayed> replayed;  // It is a batch from the log.
   std::vector<Call> calls;
   ByteBuffer arguments;
   Array<Access> accesses;  // Only their keys are set. Those of one call are distinct.
@@ -91,7 +101,14 @@ class Answers {
   void ran_in(const std::shared_ptr<const Batch>& batch, std::size_t first,
               std::span<const std::uint32_t> origins);
 
-  // The last transaction before a submission that has no calls.
+  // For the sequencer, when the log has failed: the outcome of every call that has none yet.
+  void abandon(Status status, const Problem& problem) { abandoned_ = {0, status, problem}; }
+  [[nodiscard]] const Problem* abandoned() const {
+    return abandoned_ ? &abandoned_->problem : nullptr;
+  }
+
+  // The batch that the submission first went into, and the last transaction before it there.
+  [[nodiscard]] const Batch& batch() const { return *first_.batch; }
   [[nodiscard]] Timestamp preceding_ts() const;
 
   [[nodiscard]] std::size_t remaining() const {
@@ -110,6 +127,7 @@ class Answers {
   std::vector<std::shared_ptr<const Batch>> batches_;
   Place first_;
   std::vector<Place> moved_;  // By call, for those that last ran elsewhere. Mostly empty.
+  std::optional<Submission::Refusal> abandoned_;
   std::size_t calls_ = 0;
   std::size_t refusals_ = 0;
 };

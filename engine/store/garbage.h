@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <deque>
 #include <memory>
+#include <optional>
 
 #include "engine/base/ids.h"
 #include "engine/store/access.h"
@@ -56,6 +57,10 @@ struct Garbage {
   // How many at the front of `held` have not been looked at since a snapshot ended.
   std::size_t unchecked = 0;
   std::uint64_t snapshots_ended = 0;
+
+  // The search for expired ids: the time that the last one went by, and the one under way.
+  std::int64_t ids_expired_us = 0;
+  std::optional<std::size_t> next_id_slot;
 };
 
 }  // namespace bohm::engine

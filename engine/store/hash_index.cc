@@ -23,7 +23,7 @@ std::pair<HashIndex::Slot*, Version*> HashIndex::probe(const Key& key) const {
 }
 
 void HashIndex::insert(Slot* slot, const Key& key, Version* version, Writer& writer) {
-  if (used_ == 0 || 4 * (used_ + 1) > 3 * slots().size()) {
+  if (slots().data() == no_slots.data() || 4 * (used_ + 1) > 3 * slots().size()) {
     rebuild(key, writer);
     slot = probe(key).first;
   }
@@ -52,6 +52,12 @@ void HashIndex::remove(const Key& key, Writer& writer) {
   }
   --live_;
   if (slots().size() > least_slots && 16 * live_ < slots().size()) rebuild(key, writer);
+}
+
+void HashIndex::reserve(std::size_t keys, Heap& heap) {
+  const std::size_t size = std::bit_ceil(std::max(least_slots, keys + keys / 3));
+  array_ = std::bit_cast<std::uintptr_t>(heap.allocate_array(size * sizeof(Slot))) +
+           std::countr_zero(size);
 }
 
 void HashIndex::clear(bool wide, HeapCache& heap) {

@@ -48,11 +48,25 @@ class alignas(cache_line_bytes) HashIndex {
 
   template <class Visit>
   void for_each(bool wide, Visit visit) const {
-    for (const Slot& slot : slots()) {
-      Version* const head = slot.head.load(std::memory_order_acquire);
-      if (is_live(head)) visit(Entry{key_record(slot, wide), head});
-    }
+    for_each_in(0, ~std::size_t{0}, wide, visit);
   }
+
+  // Those in `count` slots from `first` on. Returns whether there are more slots.
+  template <class Visit>
+  bool for_each_in(std::size_t first, std::size_t count, bool wide, Visit visit) const {
+    constexpr std::size_t lookahead = 32;
+    const std::span<Slot> all = slots();
+    std::size_t at = first;
+    for (; at < all.size() && at - first < count; ++at) {
+      Version* const coming =
+          all[(at + lookahead) & (all.size() - 1)].head.load(std::memory_order_relaxed);
+      prefetch(is_live(coming) ? static_cast<const void*>(coming) : this);
+      Version* const head = all[at].head.load(std::memory_order_acquire);
+      if (is_live(head)) visit(Entry{key_record(all[at], wide), head});
+    }
+    return at < all.size();
+  }
+  [[nodiscard]] std::size_t slot_count() const { return slots().size(); }
 
   // Where the search for a key starts, until the index is next rebuilt.
   class Line;
@@ -72,6 +86,9 @@ class alignas(cache_line_bytes) HashIndex {
 
   // For the writer. The key must be there. Its versions are the caller's to retire.
   void remove(const Key& key, Writer& writer);
+
+  // For the writer of an index that has never had a key.
+  void reserve(std::size_t keys, Heap& heap);
 
   // For the writer, when there is no reader. The versions are the caller's to free.
   void clear(bool wide, HeapCache& heap);

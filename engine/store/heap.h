@@ -21,7 +21,7 @@ namespace bohm::engine {
 // Sizes go up by 16 bytes to 128, then in four steps to each doubling. Class 0 is "no block".
 enum class SizeClass : std::uint8_t { none };
 
-// For 1 to max_row_bytes.
+// For 1 to max_stored_row_bytes.
 constexpr SizeClass size_class(std::size_t bytes) {
   if (bytes <= 128) return static_cast<SizeClass>((bytes + 15) / 16);
   const std::size_t step_bits = std::bit_width(bytes - 1) - 3;
@@ -33,7 +33,8 @@ constexpr std::size_t class_bytes(SizeClass size) {
   return rank <= 8 ? 16 * rank : (4 + rank % 4) << (rank / 4 + 3);
 }
 
-inline constexpr std::size_t size_classes = static_cast<std::size_t>(size_class(max_row_bytes)) + 1;
+inline constexpr std::size_t size_classes =
+    static_cast<std::size_t>(size_class(max_stored_row_bytes)) + 1;
 
 // Zeroed memory, handed out once and unmapped at the end. Not thread-safe.
 class Arena {

@@ -61,7 +61,7 @@ class Store {
  private:
   Arena arena_{Arena::Pages::small};
   HashIndex* indexes_;  // With room for every table, so that none moves under a reader.
-  std::array<std::uint8_t, max_tables> room_bytes_{};
+  std::array<std::uint8_t, 1 + max_tables> room_bytes_{};
   std::size_t table_count_ = 0;
   std::atomic<std::size_t> largest_row_bytes_{0};
   std::atomic<bool> has_bodies_{false};

@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include "engine/base/outcome.h"
 #include "engine/catalog/table.h"
 
 namespace bohm::engine {
@@ -18,6 +17,8 @@ Watermark::Pin::Pin(Watermark& watermark, std::optional<Timestamp> at) : waterma
             number(watermark_.oldest_), number(watermark_.sequenced_)));
   }
   ts_ = at.value_or(watermark_.sequenced_);
+  batch_ = watermark_.announced_;
+  clock_ = watermark_.clock_;
   watermark_.pins_.push_back(this);
   application_ = watermark_.application_;
   if (at) table_starts_ = watermark_.table_starts_;
@@ -34,13 +35,30 @@ void Watermark::Pin::check_readable(const Table& table) const {
 
 void Watermark::Pin::await() const {
   std::unique_lock lock(watermark_.mutex_);
-  watermark_.advanced_.wait(lock, [&] { return watermark_.ts_ >= ts(); });
+  const auto reached = [&] { return watermark_.batch_.load() >= batch_; };
+  watermark_.advanced_.wait(lock, [&] { return reached() || watermark_.failure_; });
+  if (!reached()) throw CallError(watermark_.failure_->code, watermark_.failure_->reason);
 }
 
 Watermark::Pin::~Pin() {
   const std::lock_guard lock(watermark_.mutex_);
   std::erase(watermark_.pins_, this);
   ++watermark_.snapshots_ended_;
+}
+
+void Watermark::start_at(Timestamp ts, BatchClock clock) {
+  const std::lock_guard lock(mutex_);
+  ts_ = sequenced_ = oldest_ = ts;
+  clock_ = clock;
+}
+
+void Watermark::fail(const Problem& problem, bool readable) {
+  const std::lock_guard lock(mutex_);
+  failure_ = problem;
+  if (readable) announced_ = batch_;
+  sequenced_ = ts_;
+  oldest_ = std::min(oldest_, ts_);
+  advanced_.notify_all();
 }
 
 void Watermark::advance(BatchNumber batch, Timestamp ts) {
@@ -50,11 +68,13 @@ void Watermark::advance(BatchNumber batch, Timestamp ts) {
   if (!pins_.empty()) advanced_.notify_all();
 }
 
-void Watermark::announce(Timestamp ts, const std::shared_ptr<const Application>& application,
-                         Horizon& horizon) {
+void Watermark::announce(BatchNumber batch, Timestamp ts, BatchClock clock,
+                         const std::shared_ptr<const Application>& application, Horizon& horizon) {
   const std::lock_guard lock(mutex_);
+  announced_ = batch;
   sequenced_ = ts;
-  oldest_ = horizon.oldest;
+  clock_ = clock;
+  oldest_ = std::max(oldest_, horizon.oldest);
   if (application_ != application) application_ = application;
   horizon.executed = ts_;
   horizon.unreachable = batch_;
@@ -63,6 +83,7 @@ void Watermark::announce(Timestamp ts, const std::shared_ptr<const Application>&
     BatchNumber guarded = unguarded;
     pin->guarded_.compare_exchange_strong(guarded, unguarded);
     horizon.unreachable = std::min(horizon.unreachable, guarded);
+    horizon.ids_expire_us = std::min(horizon.ids_expire_us, pin->clock_.ids_expire_us);
     horizon.pins.push_back(pin->ts_);
   }
   std::ranges::sort(horizon.pins);
@@ -88,6 +109,11 @@ Timestamp Watermark::oldest() const {
 Timestamp Watermark::executed() const {
   const std::lock_guard lock(mutex_);
   return ts_;
+}
+
+BatchClock Watermark::clock() const {
+  const std::lock_guard lock(mutex_);
+  return clock_;
 }
 
 std::uint64_t Watermark::snapshots_ended() const {

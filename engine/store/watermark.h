@@ -15,11 +15,18 @@
 #include <vector>
 
 #include "engine/base/ids.h"
+#include "engine/base/outcome.h"
 
 namespace bohm::engine {
 
 struct Application;
 class Table;
+
+// The times that a batch carries (schema/batch.capnp).
+struct BatchClock {
+  std::int64_t time_us = 0;
+  std::int64_t ids_expire_us = 0;
+};
 
 // What the CC workers may collect while they lay out one batch.
 struct Horizon {
@@ -32,6 +39,9 @@ struct Horizon {
   enum class History : std::uint8_t { none, limited, endless };
   History history = History::none;
   Timestamp oldest{};
+
+  // Ids from before this may be removed. It moves in long steps, each of which starts a search.
+  std::int64_t ids_expire_us = 0;
 
   [[nodiscard]] bool pinned_before(Timestamp ts) const { return !pins.empty() && pins[0] < ts; }
 
@@ -55,6 +65,7 @@ class Watermark {
     ~Pin();
 
     [[nodiscard]] Timestamp ts() const { return ts_; }
+    [[nodiscard]] BatchClock clock() const { return clock_; }  // The latest when it was made.
 
     // The latest when it was made, which can read every row that it sees.
     [[nodiscard]] const Application& application() const { return *application_; }
@@ -62,7 +73,8 @@ class Watermark {
     // Throws CallError if the table did not then hold what it would be read as.
     void check_readable(const Table& table) const;
 
-    // Waits until that transaction is executed. Nothing may be read before.
+    // Waits until that transaction is executed and durable. Nothing may be read before. Throws
+    // CallError if it never will be.
     void await() const;
 
    private:
@@ -71,6 +83,8 @@ class Watermark {
 
     Watermark& watermark_;
     Timestamp ts_{};
+    BatchNumber batch_{};  // The last that was sequenced.
+    BatchClock clock_;
     std::atomic<BatchNumber> guarded_{unguarded};
     std::shared_ptr<const Application> application_;
     std::vector<Timestamp> table_starts_;  // Only for a past state.
@@ -94,13 +108,19 @@ class Watermark {
   explicit Watermark(std::shared_ptr<const Application> application)
       : application_(std::move(application)) {}
 
-  // Every batch up to `batch`, whose last transaction is `ts`, has been executed.
+  // Before the first batch: the store holds a checkpoint.
+  void start_at(Timestamp ts, BatchClock clock);
+
+  // Every batch up to `batch`, whose last transaction is `ts`, is executed and durable.
   void advance(BatchNumber batch, Timestamp ts);
 
   // A batch whose last transaction is `ts` is about to go to the workers. This takes the history in
   // its horizon, and fills in the rest.
-  void announce(Timestamp ts, const std::shared_ptr<const Application>& application,
-                Horizon& horizon);
+  void announce(BatchNumber batch, Timestamp ts, BatchClock clock,
+                const std::shared_ptr<const Application>& application, Horizon& horizon);
+
+  // It will advance no more. Later snapshots see the last durable state, if that is `readable`.
+  void fail(const Problem& problem, bool readable);
 
   // The table is new after `ts`, or some column of it has lost its values.
   void start_table(TableId table, Timestamp ts);
@@ -108,6 +128,7 @@ class Watermark {
   [[nodiscard]] std::shared_ptr<const Application> application() const;
   [[nodiscard]] Timestamp oldest() const;
   [[nodiscard]] Timestamp executed() const;
+  [[nodiscard]] BatchClock clock() const;
   [[nodiscard]] std::uint64_t snapshots_ended() const;
 
  private:
@@ -117,7 +138,10 @@ class Watermark {
   std::condition_variable advanced_;
   std::atomic<BatchNumber> batch_{};
   Timestamp ts_{};
+  BatchNumber announced_{};
   Timestamp sequenced_{};
+  BatchClock clock_;
+  std::optional<Problem> failure_;
   Timestamp oldest_{};
   std::vector<Timestamp> table_starts_;
   std::shared_ptr<const Application> application_;

@@ -34,6 +34,22 @@ void check_at_depth(const Value& value, std::size_t depth) {
   if (value.kind() == Kind::map && !name_is_next) refuse("a name in a map has no value");
 }
 
+bool is_packed_within(std::string_view bytes, std::size_t levels) {
+  while (!bytes.empty()) {
+    const auto kind = static_cast<Kind>(bytes.front());
+    const std::size_t head = kind == Kind::null ? 1 : kind < Kind::string ? 9 : 5;
+    if (kind > Kind::map || bytes.size() < head) return false;
+    const std::size_t size = kind < Kind::string ? 0 : load<std::uint32_t>(bytes.data() + 1);
+    if (bytes.size() - head < size) return false;
+    if (kind >= Kind::list &&
+        (levels == 0 || !is_packed_within(bytes.substr(head, size), levels - 1))) {
+      return false;
+    }
+    bytes.remove_prefix(head + size);
+  }
+  return true;
+}
+
 }  // namespace
 
 std::string_view name(Kind kind) {
@@ -48,6 +64,8 @@ void Value::throw_wrong_kind(Kind expected) const {
 }
 
 void check_well_formed(const Value& value) { check_at_depth(value, 0); }
+
+bool is_packed(std::string_view bytes) { return is_packed_within(bytes, max_value_depth); }
 
 std::string to_string(const Value& value) {
   switch (value.kind()) {

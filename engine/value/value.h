@@ -9,6 +9,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "engine/base/bytes.h"
 
@@ -140,6 +141,11 @@ class PackedValues {
   [[nodiscard]] Iterator end() const { return Iterator(packed_.data() + packed_.size()); }
   [[nodiscard]] std::size_t count() const { return std::ranges::distance(begin(), end()); }
 
+  void unpack(std::vector<Value>& to) const {
+    to.clear();
+    for (const Value value : *this) to.push_back(value);
+  }
+
  private:
   std::string_view packed_;
 };
@@ -184,6 +190,9 @@ class ValueWriter {
 // Throws CallError unless `value` is fit to leave the server: finite numbers, UTF-8 strings, maps
 // with a value for each name, and no more than max_value_depth levels.
 void check_well_formed(const Value& value);
+
+// Whether bytes from a file can be read as PackedValues.
+[[nodiscard]] bool is_packed(std::string_view bytes);
 
 // For messages: short, and safe to print.
 [[nodiscard]] std::string to_string(const Value& value);

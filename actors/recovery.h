@@ -1,0 +1,47 @@
+// Brings a pipeline to the state that a storage directory holds. It says how far it has come in the
+// program's log. Everything here throws engine::StorageError.
+#pragma once
+
+#include <chrono>
+
+#include "actors/pipeline.h"
+#include "engine/storage/log_writer.h"
+#include "engine/storage/replay.h"
+
+namespace bohm::actors {
+
+// Its steps go in this order. None but the last changes the directory.
+class Recovery {
+ public:
+  // `modules` are the embedding program's own procedures.
+  Recovery(std::shared_ptr<engine::Directory> directory,
+           const std::vector<engine::Module>& modules);
+
+  // At first that of the checkpoint, and after replay() the latest.
+  [[nodiscard]] const engine::StoredApplication& application() const {
+    return replay_.application();
+  }
+
+  void load(engine::Store& store);
+  void replay(Pipeline& pipeline, const engine::BatchLimits& limits);
+  [[nodiscard]] Recovered open_log(std::size_t segment_bytes);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  [[nodiscard]] engine::Base choose_base();
+
+  Clock::time_point started_ = Clock::now();
+  std::shared_ptr<engine::Directory> directory_;
+  engine::Listing listing_;
+  engine::Base base_;
+  engine::Replay replay_;
+  bool has_replayed_ = false;
+};
+
+// What a server that has recovered `stored` runs from then on: `wanted`, unless that is empty or
+// cannot be applied. Null if that is no change.
+[[nodiscard]] std::shared_ptr<const engine::Application> application_to_start(
+    const engine::StoredApplication& stored, const engine::Application& wanted);
+
+}  // namespace bohm::actors

@@ -1,0 +1,11 @@
+#include "engine/base/checksum.h"
+
+#include <xxhash.h>
+
+namespace bohm::engine {
+
+std::uint64_t checksum(std::string_view bytes, std::uint64_t seed) {
+  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
+}
+
+}  // namespace bohm::engine
