@@ -177,9 +177,9 @@ void Admission::take_back(Status status, Problem problem, const CallId& id) {
     return;
   }
   ValueWriter out(open_->arguments);
-  for (const Value& value : Values{number(status), number(problem.code), problem.reason}) {
-    out.add(value);
-  }
+  out.add(number(status));
+  out.add(number(problem.code));
+  out.add(problem.reason);
   id.pack(open_->arguments);
   declare_id(id, Once::recall);
   overwrites_ = false;
