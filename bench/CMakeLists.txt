@@ -1,16 +1,21 @@
 find_package(Boost REQUIRED CONFIG COMPONENTS program_options)
 
 # What the tests use too.
-add_library(bohm_bench machine.cc servers/protocol.cc workloads/workloads.cc workloads/zipf.cc)
+add_library(bohm_bench
+  machine.cc
+  servers/protocol.cc
+  servers/transfers.cc
+  workloads/workloads.cc
+  workloads/zipf.cc)
 target_link_libraries(bohm_bench PUBLIC bohm_engine Threads::Threads)
 
 add_executable(bohm-bench
   engines/baselines.cc
   engines/bohm.cc
   main.cc
+  servers/bank.cc
   servers/bohm_bank.cc
-  servers/peer_bank.cc
-  servers/transfers.cc)
+  servers/peer_bank.cc)
 target_link_libraries(bohm-bench PRIVATE bohm_actors bohm_bench bohm_client Boost::program_options)
 
 # Each engine is optimised by itself, so that a change to one cannot alter the code of another.

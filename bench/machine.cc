@@ -8,7 +8,9 @@
 
 #include <array>
 #include <cerrno>
+#include <ctime>
 #include <fstream>
+#include <optional>
 #include <sstream>
 #include <system_error>
 #include <thread>
@@ -20,18 +22,20 @@ namespace {
   throw std::system_error(errno, std::generic_category(), what);
 }
 
-// The user and system times in a `stat` file of /proc. Zero for a thread that has just ended.
-Seconds read_stat(const std::string& path) {
+// Fields of a `stat` file of /proc, as proc(5) numbers them.
+enum StatField { after_name = 3, user_time = 14, system_time = 15, start_time = 22 };
+
+// The sum of the times in the fields from `first` to `last`. Nothing if the task has ended.
+std::optional<Seconds> read_stat(const std::string& path, StatField first, StatField last) {
   std::string line;
-  if (!std::getline(std::ifstream(path), line)) return {};
+  if (!std::getline(std::ifstream(path), line)) return std::nullopt;
   std::istringstream fields(line.substr(line.rfind(')') + 1));  // The name may hold spaces.
-  constexpr int fields_before_times = 11;
-  std::string skipped;
-  for (int field = 0; field < fields_before_times; ++field) fields >> skipped;
-  double user = 0;
-  double system = 0;
-  fields >> user >> system;
-  return Seconds((user + system) / static_cast<double>(sysconf(_SC_CLK_TCK)));
+  double ticks = 0;
+  std::string text;
+  for (int field = after_name; field <= last && fields >> text; ++field) {
+    if (field >= first) ticks += std::stod(text);
+  }
+  return Seconds(ticks / static_cast<double>(sysconf(_SC_CLK_TCK)));
 }
 
 }  // namespace
@@ -73,9 +77,20 @@ std::map<int, Seconds> thread_times(int pid) {
   std::map<int, Seconds> times;
   while (const dirent* const task = readdir(tasks.get())) {
     if (task->d_name[0] == '.') continue;
-    times[std::stoi(task->d_name)] = read_stat(fmt::format("{}/{}/stat", folder, task->d_name));
+    const std::string path = fmt::format("{}/{}/stat", folder, task->d_name);
+    if (const auto time = read_stat(path, user_time, system_time)) {
+      times[std::stoi(task->d_name)] = *time;
+    }
   }
   return times;
+}
+
+Seconds process_age(int pid) {
+  timespec uptime{};
+  clock_gettime(CLOCK_BOOTTIME, &uptime);
+  const auto start = read_stat(fmt::format("/proc/{}/stat", pid), start_time, start_time);
+  if (!start) throw_errno(fmt::format("cannot watch process {}", pid));
+  return std::chrono::seconds(uptime.tv_sec) + std::chrono::nanoseconds(uptime.tv_nsec) - *start;
 }
 
 std::size_t resident_bytes(int pid) {

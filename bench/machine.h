@@ -44,6 +44,9 @@ class HugeMemory {
 // The CPU time that each thread of a process has had so far, by thread id.
 [[nodiscard]] std::map<int, Seconds> thread_times(int pid);
 
+// Since it was started, to within a tick of the kernel's, which is 10 ms.
+[[nodiscard]] Seconds process_age(int pid);
+
 [[nodiscard]] std::size_t resident_bytes(int pid);
 
 }  // namespace bohm::bench

@@ -8,7 +8,7 @@
 #include <sstream>
 
 #include "bench/engines/engines.h"
-#include "bench/servers/transfers.h"
+#include "bench/servers/bank.h"
 #include "client/answers.h"
 #include "config/topology.h"
 #include "engine/base/limits.h"
@@ -19,6 +19,8 @@ namespace {
 namespace po = boost::program_options;
 
 constexpr std::size_t max_rows = 100'000'000;
+constexpr std::uint64_t max_calls = 10'000'000'000;
+constexpr double max_rate = 100'000'000;
 constexpr double max_theta = 1.2;  // Beyond it, drawing distinct keys takes too long.
 
 // A command's flags. Each writes to a variable, whose value beforehand is its default.
@@ -102,6 +104,7 @@ struct Settings {
   SmallBank smallbank;
 
   std::size_t product = 0;
+  std::size_t checkpoint = 0;
   TransferOptions transfer;
 };
 
@@ -164,6 +167,7 @@ struct Command {
   std::string_view summary;
   void (*declare)(Flags&, Settings&);
   Report (*run)(Settings&);
+  bool is_timed = true;
 };
 
 constexpr Command ycsb_command{
@@ -204,34 +208,63 @@ constexpr Command shift_command{
       return run_shift(checked(s.ycsb), budget, s.bohm);
     }};
 
+// The flags that say which server, and which calls.
+void bank_flags(Flags& flags, Settings& s) {
+  TransferOptions& t = s.transfer;
+  const char* const server = std::getenv("BOHM_SERVER");
+  t.server = server != nullptr && *server != '\0' ? server : "127.0.0.1:7411";
+  flags.text("server", t.server, "its address");
+  flags.choice("product", s.product, {"bohm", "redis", "tarantool"});
+  flags.number("server-pid", t.server_pid, 0, std::numeric_limits<int>::max(),
+               "a local server's process, to report its times and memory");
+  flags.number("accounts", t.accounts, 2, max_rows, "accounts in the bank, with ids from 0");
+  flags.number("theta", t.theta, 0, max_theta, "Zipfian skew of the accounts; 0 is uniform");
+}
+
+const TransferOptions& checked_transfer(Settings& s) {
+  TransferOptions& t = s.transfer;
+  t.product = static_cast<Product>(s.product);
+  t.checkpoint = static_cast<CheckpointTime>(s.checkpoint);
+  t.duration = Seconds(s.seconds);
+  require(t.product == Product::bohm || !(t.unordered || t.beside_dumps || t.ids || t.rate != 0),
+          "--unordered, --beside-dumps, --ids and --rate are for --product bohm");
+  require(t.product != Product::redis || t.checkpoint == CheckpointTime::never,
+          "--checkpoint is for --product bohm or tarantool");
+  require(t.checkpoint != CheckpointTime::during || t.rate != 0,
+          "--checkpoint during needs --rate");
+  require(t.rate == 0 || t.rate >= 1, "--rate is 0, or at least 1");
+  return t;
+}
+
 constexpr Command transfer_command{
     "transfer", "Transfers on a server that runs examples/bank. It overwrites the accounts.",
     [](Flags& flags, Settings& s) {
       TransferOptions& t = s.transfer;
-      const char* const server = std::getenv("BOHM_SERVER");
-      t.server = server != nullptr && *server != '\0' ? server : "127.0.0.1:7411";
-      flags.text("server", t.server, "its address");
-      flags.choice("product", s.product, {"bohm", "redis", "tarantool"});
-      flags.number("server-pid", t.server_pid, 0, std::numeric_limits<int>::max(),
-                   "a local server's process, to report its CPU time and memory");
-      flags.number("accounts", t.accounts, 2, max_rows, "accounts to open, with ids from 0");
-      flags.number("theta", t.theta, 0, max_theta, "Zipfian skew of the accounts; 0 is uniform");
+      bank_flags(flags, s);
       flags.number("connections", t.connections, 1, 1000, "connections to the server");
       flags.number("in-flight", t.in_flight, 1, 50'000, "unanswered calls on each connection");
+      flags.number("rate", t.rate, 0, max_rate,
+                   "calls a second to bohm, answered or not, in place of --in-flight");
+      flags.number("calls", t.calls, 0, max_calls, "how many to make, in place of --seconds");
+      flags.toggle("ids", t.ids, "each call to bohm has an id of 36 bytes");
       flags.toggle("unordered", t.unordered, "bohm may run a connection's calls in any order");
       flags.toggle("beside-dumps", t.beside_dumps,
                    "another connection dumps bohm's accounts again and again");
+      flags.choice("checkpoint", s.checkpoint, {"never", "before", "during", "after"});
     },
-    [](Settings& s) {
-      s.transfer.product = static_cast<Product>(s.product);
-      require(
-          s.transfer.product == Product::bohm || !(s.transfer.unordered || s.transfer.beside_dumps),
-          "--unordered and --beside-dumps are for --product bohm");
-      s.transfer.duration = Seconds(s.seconds);
-      return run_transfers(s.transfer);
-    }};
+    [](Settings& s) { return run_transfers(checked_transfer(s)); }};
 
-constexpr std::array commands{ycsb_command, smallbank_command, shift_command, transfer_command};
+constexpr Command audit_command{
+    "audit",
+    "Checks that a server still has the balances that `transfer` left, as after a restart.",
+    [](Flags& flags, Settings& s) {
+      bank_flags(flags, s);
+      flags.number("calls", s.transfer.calls, 0, max_calls, "how many `transfer` made");
+    },
+    [](Settings& s) { return run_audit(checked_transfer(s)); }, /*is_timed=*/false};
+
+constexpr std::array commands{ycsb_command, smallbank_command, shift_command, transfer_command,
+                              audit_command};
 
 // Large figures are whole, and small ones have four digits.
 std::string rounded(double figure) {
@@ -242,7 +275,7 @@ void print(const Report& report, bool json) {
   std::vector<std::string> fields;
   const auto add = [&](const std::string& name, const std::string& value) {
     fields.push_back(json ? fmt::format("\"{}\": {}", name, value)
-                          : fmt::format("{:<25}{}", name, value));
+                          : fmt::format("{:<28}{}", name, value));
   };
   for (const auto& [name, figure] : report.figures) add(name, rounded(figure));
   for (const Report::Series& series : report.series) {
@@ -282,7 +315,8 @@ ExitCode run(const std::vector<std::string>& words) {
   Settings settings;
   Flags flags;
   command->declare(flags, settings);
-  flags.number("seconds", settings.seconds, 0.01, 3600, "how long to measure");
+  if (command->is_timed)
+    flags.number("seconds", settings.seconds, 0.01, 3600, "how long to measure");
   flags.toggle("json", settings.json, "print one line of JSON");
   flags.toggle("help,h", settings.help, "print this");
   flags.parse({words.begin() + 1, words.end()});

@@ -3,11 +3,12 @@ import json
 import shlex
 import subprocess
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness.servers import Failure, serve
+from harness.servers import Failure, Server, Storage, home, serve
 
 THROUGHPUT = "transactions_per_second"
 TIMEOUT_SECONDS = 900
@@ -25,6 +26,10 @@ class Case:
     server: str = ""  # The product to start for it.
     once: bool = False  # It is slow to set up, and one round says enough.
     shared: bool = False  # Where an earlier experiment ran the same command, those runs stand.
+    storage: Storage = Storage.NONE
+
+    # Takes the place of `measure`, where one run of the command is not all that there is to do.
+    method: Callable[["Case", Path], Figures] | None = None
 
 
 @dataclass(frozen=True)
@@ -61,21 +66,24 @@ def output_of(words: list[str], build: Path) -> str:
     return done.stdout
 
 
-def measure(case: Case, build: Path) -> Figures:
-    words = case.command.split()
-    if words[0] == "serial_loop":
-        return {THROUGHPUT: float(output_of(words, build))}
-    words.append("--json")
-    if case.server:
-        with serve(case.server, build) as server:
-            words += ["--server", server.address, "--server-pid", str(server.pid)]
-            output = output_of(words, build)
-    else:
-        output = output_of(words, build)
+def figures_of(command: str, build: Path, server: Server | None = None) -> Figures:
+    words = [*command.split(), "--json"]
+    if server:
+        words += ["--server", server.address, "--server-pid", str(server.pid)]
+    output = output_of(words, build)
     figures: Figures = json.loads(output)
     if not figures["verified"] or figures["transactions"] == 0:
-        raise Failure(f"`{case.command}` committed nothing that was verified\n{output}")
+        raise Failure(f"`{command}` committed nothing that was verified\n{output}")
     return figures
+
+
+def measure(case: Case, build: Path) -> Figures:
+    if case.command.startswith("serial_loop"):
+        return {THROUGHPUT: float(output_of(case.command.split(), build))}
+    if not case.server:
+        return figures_of(case.command, build)
+    with home(build) as folder, serve(case.server, case.storage, build, folder) as server:
+        return figures_of(case.command, build, server)
 
 
 def run_cases(cases: list[Case], rounds: int, build: Path, earlier: list[Sample]) -> Grid:
@@ -88,7 +96,7 @@ def run_cases(cases: list[Case], rounds: int, build: Path, earlier: list[Sample]
         for case in reversed(cases) if number % 2 else cases:
             if len(taken[case]) >= (1 if case.once else rounds):
                 continue
-            figures = measure(case, build)
+            figures = (case.method or measure)(case, build)
             taken[case].append(Sample(case.row, case.column, case.command, figures))
             if sys.stderr.isatty():
                 print(f"  {case.row}, {case.column}: {figures[THROUGHPUT]:,.0f}/s", file=sys.stderr)

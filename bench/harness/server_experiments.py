@@ -4,9 +4,9 @@ from pathlib import Path
 from statistics import median
 
 from harness.experiment import Experiment, Size
-from harness.measure import Case, Grid
+from harness.measure import THROUGHPUT, Case, Grid
 from harness.render import against, bars, ratios, summary, table
-from harness.servers import BY_TRIAL
+from harness.servers import BY_TRIAL, Storage
 
 PRODUCTS = ["bohm", "redis", "tarantool"]
 PEERS = PRODUCTS[1:]
@@ -25,12 +25,12 @@ ALONE, BESIDE = "Alone", "Beside dumps"
 
 def transfer(row: str, product: str, size: Size, *, scale: int = 1, theta: float = 0,
              connections: int = 4, in_flight: int = 0, time: float = 1, flags: str = "",
-             once: bool = False) -> Case:
+             once: bool = False, storage: Storage = Storage.NONE) -> Case:
     return Case(row, product,
                 f"bohm-bench transfer --product {product} --accounts {scale * size.rows} "
                 f"--theta {theta:g} --connections {connections} "
                 f"--in-flight {in_flight or DEPTHS[product]} --seconds {size.time(time)}{flags}",
-                server=product, once=once)
+                server=product, once=once, storage=storage)
 
 
 def pipelined_cases(size: Size) -> list[Case]:
@@ -46,23 +46,29 @@ def bottleneck_line(grid: Grid, row: str, product: str) -> list[str]:
             "yes" if server >= SATURATED > client else "**no**"]
 
 
-def show_pipelined(grid: Grid, file: Path) -> dict[str, str]:
+def against_the_faster(grid: Grid, file: Path, title: str, target: float) -> str:
     def line(row: str) -> list[str]:
         faster = max((grid.values(row, peer) for peer in PEERS), key=median)
         return [row, *(summary(grid.values(row, product)) for product in PRODUCTS),
-                *against(ratios(grid.values(row, "bohm"), faster), 5)]
+                *against(ratios(grid.values(row, "bohm"), faster), target)]
 
-    return {"server": bars(file, "Pipelined transfers", grid) + "\n\n"
-            + table(["Accounts", *PRODUCTS, "bohm ÷ the faster", "Target", "Met"],
-                    map(line, grid.rows)),
-            "bottleneck": table(["Run", "Server, cores", "Its busiest thread", "Client",
-                                 "The server is the limit"],
-                                (bottleneck_line(grid, row, product)
-                                 for product in PRODUCTS for row in grid.rows))}
+    return bars(file, title, grid) + "\n\n" + table(
+        ["Accounts", *PRODUCTS, "bohm ÷ the faster", "Target", "Met"], map(line, grid.rows))
 
 
-def latency_cases(size: Size) -> list[Case]:
-    return [transfer(row, product, size, connections=connections, in_flight=1)
+def bottlenecks(grid: Grid) -> str:
+    return table(
+        ["Run", "Server, cores", "Its busiest thread", "Client", "The server is the limit"],
+        (bottleneck_line(grid, row, product) for product in PRODUCTS for row in grid.rows))
+
+
+def show_pipelined(grid: Grid, file: Path) -> dict[str, str]:
+    return {"server": against_the_faster(grid, file, "Pipelined transfers", 5),
+            "bottleneck": bottlenecks(grid)}
+
+
+def latency_cases(size: Size, storage: Storage = Storage.NONE) -> list[Case]:
+    return [transfer(row, product, size, connections=connections, in_flight=1, storage=storage)
             for row, connections in [(MANY, 50), (LONE, 1)] for product in PRODUCTS]
 
 
@@ -73,15 +79,19 @@ def against_redis(label: str, values: list[list[float]], target: float | None = 
     return [label, *map(summary, values), *verdict]
 
 
-def show_latency(grid: Grid, _: Path) -> dict[str, str]:
+def latency_table(grid: Grid, many_target: float, lone_target: float) -> str:
     def values(row: str, figure: str) -> list[list[float]]:
         return [grid.values(row, product, figure) for product in PRODUCTS]
 
-    return {"latency": table(["", *PRODUCTS, "bohm ÷ redis", "Target", "Met"], [
-        against_redis(f"{MANY}, calls a second", values(MANY, "transactions_per_second"), 1),
+    return table(["", *PRODUCTS, "bohm ÷ redis", "Target", "Met"], [
+        against_redis(f"{MANY}, calls a second", values(MANY, THROUGHPUT), many_target),
         against_redis(f"{MANY}, 99th percentile in µs", values(MANY, "p99_us")),
-        against_redis(f"{LONE}, median in µs", values(LONE, "p50_us"), 3, at_most=True),
-        against_redis(f"{LONE}, 99th percentile in µs", values(LONE, "p99_us"))])}
+        against_redis(f"{LONE}, median in µs", values(LONE, "p50_us"), lone_target, at_most=True),
+        against_redis(f"{LONE}, 99th percentile in µs", values(LONE, "p99_us"))])
+
+
+def show_latency(grid: Grid, _: Path) -> dict[str, str]:
+    return {"latency": latency_table(grid, many_target=1, lone_target=3)}
 
 
 def large_cases(size: Size) -> list[Case]:

@@ -4,8 +4,9 @@
 #include <algorithm>
 #include <atomic>
 #include <future>
+#include <tuple>
 
-#include "bench/servers/transfers.h"
+#include "bench/servers/bank.h"
 #include "client/client.h"
 
 namespace bohm::bench {
@@ -68,11 +69,12 @@ class Auditor {
   std::future<Dumps> dumps_;  // Its destructor waits for the thread.
 };
 
-class BohmBank final : public Bank {
+class BohmBank final : public PacedBank {
  public:
   explicit BohmBank(const TransferOptions& options)
       : options_(options), call_options_{.unordered = options.unordered} {
-    const client::Options shared{.loop = client::make_loop()};
+    // A lost connection must end a measurement, not hide in it.
+    const client::Options shared{.reconnect_timeout = {}, .loop = client::make_loop()};
     clients_.reserve(options.connections);
     while (clients_.size() < options.connections) clients_.emplace_back(options.server, shared);
   }
@@ -85,12 +87,11 @@ class BohmBank final : public Bank {
       });
     }
     clients_[0].wait();
-    earlier_misses_ = misses().value_or(0);
+    earlier_ = clients_[0].status();
   }
 
   void run(Transfers& transfers) override {
-    transfers_ = &transfers;
-    if (options_.beside_dumps) auditor_.emplace(options_);
+    start(transfers);
 
     // The lanes start from a callback, so that only the loop's thread touches `transfers`.
     clients_[0].call_async("get", {"accounts", 0}, [this](client::Outcome&&) {
@@ -98,8 +99,22 @@ class BohmBank final : public Bank {
         send(static_cast<std::uint32_t>(lane / options_.in_flight), lane);
       }
     });
+    wait();
+  }
 
-    // Every connection must be quiet before an error may end the run and take `transfers` away.
+  void send_up_to(std::uint64_t calls, Transfers& transfers) override {
+    if (transfers_ == nullptr) start(transfers);
+    if (failed_) throw std::runtime_error("a transfer failed");
+    client::Client& client = clients_[bursts_++ % clients_.size()];
+    for (std::uint64_t number = transfers.begun(); number < calls; ++number) {
+      call(client, transfers.begin_next(), number, [this, number](client::Outcome&& outcome) {
+        transfers_->end_numbered(number, is_committed(outcome), Clock::now());
+      });
+    }
+  }
+
+  // Every connection must be quiet before an error may end the run and take the transfers away.
+  void wait() override {
     std::exception_ptr error;
     for (client::Client& client : clients_) {
       try {
@@ -111,6 +126,8 @@ class BohmBank final : public Bank {
     if (error) std::rethrow_exception(error);
   }
 
+  std::uint64_t checkpoint() override { return client::Client(options_.server).checkpoint().bytes; }
+
   void add_figures(Report& report) override {
     if (auditor_) {
       const Auditor::Dumps dumps = auditor_->stop();
@@ -118,11 +135,25 @@ class BohmBank final : public Bank {
       report.add("shortest_dump_us",
                  std::chrono::duration<double, std::micro>(dumps.shortest).count());
     }
-    if (const auto now = misses())
-      report.add("misses", static_cast<double>(*now - earlier_misses_));
+    const client::ServerStatus status = clients_[0].status();
+    if (const auto now = misses(status)) {
+      report.add("misses", static_cast<double>(*now - misses(earlier_).value_or(0)));
+    }
+    if (status.storage && earlier_.storage && status.storage->syncs != earlier_.storage->syncs) {
+      const auto syncs = static_cast<double>(status.storage->syncs - earlier_.storage->syncs);
+      const double seconds = status.storage->sync_seconds - earlier_.storage->sync_seconds;
+      report.add("syncs", syncs);
+      report.add("mean_sync_us", 1e6 * seconds / syncs);
+    }
+  }
+
+  void read_one_account() override {
+    const client::Outcome outcome = clients_[0].call("get", {"accounts", 0});
+    if (!outcome.committed()) fail("reading an account", outcome);
   }
 
   Counters read_balances() override {
+    if (options_.ids) repeat_first_call();
     Counters balances(options_.accounts);
     dump_balances(clients_[0], balances.size(),
                   [&](std::size_t id, std::int64_t balance) { balances[id] = balance; });
@@ -136,42 +167,65 @@ class BohmBank final : public Bank {
   }
 
   // Nothing if the server's `transfer` declares its keys.
-  [[nodiscard]] std::optional<std::uint64_t> misses() {
-    const client::ServerStatus status = clients_[0].status();
+  [[nodiscard]] static std::optional<std::uint64_t> misses(const client::ServerStatus& status) {
     for (const client::ServerStatus::Trials& trials : status.trials) {
       if (trials.procedure == "transfer") return trials.misses;
     }
     return std::nullopt;
   }
 
+  void start(Transfers& transfers) {
+    transfers_ = &transfers;
+    if (options_.beside_dumps) auditor_.emplace(options_);
+  }
+
+  void call(client::Client& client, const Transfer& transfer, std::uint64_t number,
+            client::Callback&& callback) {
+    if (options_.ids) call_options_.id = ids_.of(number);
+    client.call_async("transfer", {transfer.from, transfer.to, transfer.amount},
+                      std::move(callback), call_options_);
+  }
+
+  // Otherwise it was rejected. Any other outcome ends the run.
+  [[nodiscard]] bool is_committed(const client::Outcome& outcome) {
+    if (outcome.committed() || outcome.status == client::Status::rejected) {
+      return outcome.committed();
+    }
+    failed_ = true;
+    fail("a transfer", outcome);
+  }
+
+  // A server that had not kept its id would run it again, and the balances would be wrong.
+  void repeat_first_call() {
+    call(clients_[0], transfers_->numbered(0), 0,
+         [this](client::Outcome&& outcome) { std::ignore = is_committed(outcome); });
+    clients_[0].wait();
+  }
+
   void send(std::uint32_t connection, std::uint32_t lane) {
     const Transfer* const transfer = failed_ ? nullptr : transfers_->begin(lane);
     if (transfer == nullptr) return;
-    clients_[connection].call_async(
-        "transfer", {transfer->from, transfer->to, transfer->amount},
-        [this, connection, lane](client::Outcome&& outcome) {
-          if (!outcome.committed() && outcome.status != client::Status::rejected) {
-            failed_ = true;
-            fail("a transfer", outcome);
-          }
-          transfers_->end(lane, outcome.committed());
-          send(connection, lane);
-        },
-        call_options_);
+    call(clients_[connection], *transfer, transfers_->begun() - 1,
+         [this, connection, lane](client::Outcome&& outcome) {
+           transfers_->end(lane, is_committed(outcome));
+           send(connection, lane);
+         });
   }
 
   TransferOptions options_;
   client::CallOptions call_options_;
   std::optional<Auditor> auditor_;
   Transfers* transfers_ = nullptr;
-  bool failed_ = false;
-  std::uint64_t earlier_misses_ = 0;
+  CallIds ids_;
+  std::size_t bursts_ = 0;
+  std::atomic<bool> failed_ = false;
+  client::ServerStatus earlier_;  // From before the transfers.
   std::vector<client::Client> clients_;
 };
 
 }  // namespace
 
-std::unique_ptr<Bank> connect_to_bohm(const TransferOptions& options) {
+std::unique_ptr<PacedBank> connect_to_bohm(const TransferOptions& options) {
   return std::make_unique<BohmBank>(options);
 }
 

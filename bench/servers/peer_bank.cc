@@ -8,9 +8,10 @@
 #include <cstring>
 #include <system_error>
 
+#include "bench/servers/bank.h"
 #include "bench/servers/protocol.h"
 #include "client/answers.h"
-#include "client/socket.h"
+#include "client/dialer.h"
 
 namespace bohm::bench {
 namespace {
@@ -31,7 +32,7 @@ class PeerBank final : public Bank {
         poller_(checked(epoll_create1(EPOLL_CLOEXEC), "cannot make an epoll")),
         connections_(options.connections) {
     for (Connection& connection : connections_) {
-      connection.socket = client::connect_to_first(options.server, patience);
+      connection.socket = client::Dialer(options.server, patience, {}).dial();
       connection.protocol = make_protocol(options.product);
       watch(connection, EPOLL_CTL_ADD);
     }
@@ -60,6 +61,10 @@ class PeerBank final : public Bank {
     });
   }
 
+  std::uint64_t checkpoint() override { return call_alone("checkpoint", {}).at(0); }
+
+  void read_one_account() override { call_alone("balances", std::array<std::int64_t, 2>{0, 0}); }
+
   Counters read_balances() override { return call_on_ranges("balances"); }
 
  private:
@@ -71,6 +76,15 @@ class PeerBank final : public Bank {
     bool is_congested = false;
   };
 
+  std::vector<std::int64_t> call_alone(std::string_view procedure,
+                                       std::span<const std::int64_t> arguments) {
+    connections_[0].protocol->write_call(connections_[0].out, 0, procedure, arguments, 0);
+    ++unanswered_;
+    std::vector<std::int64_t> numbers;
+    exchange([&](Connection&, const Reply& reply) { numbers = reply.numbers; });
+    return numbers;
+  }
+
   // Calls procedure(first id, last id, opening balance) over all accounts, and joins the results.
   Counters call_on_ranges(std::string_view procedure) {
     const auto accounts = static_cast<std::int64_t>(options_.accounts);
@@ -78,11 +92,8 @@ class PeerBank final : public Bank {
     for (std::int64_t first = 0; first < accounts; first += accounts_in_a_call) {
       const std::array arguments{first, std::min(first + accounts_in_a_call, accounts) - 1,
                                  Transfers::opening_balance};
-      connections_[0].protocol->write_call(connections_[0].out, 0, procedure, arguments, 0);
-      ++unanswered_;
-      exchange([&](Connection&, const Reply& reply) {
-        results.insert(results.end(), reply.numbers.begin(), reply.numbers.end());
-      });
+      const std::vector<std::int64_t> numbers = call_alone(procedure, arguments);
+      results.insert(results.end(), numbers.begin(), numbers.end());
     }
     return results;
   }

@@ -1,20 +1,35 @@
--- examples/bank on Tarantool, in memory only. Run it in an empty directory. It takes a free port on
+-- examples/bank on Tarantool: `tarantool tarantool_bank.lua [WAL_MODE]`. With no mode, or "none",
+-- it is in memory only. Otherwise its data is in the current directory. It takes a free port on
 -- loopback, and prints "ready ADDRESS".
+local wal_mode = arg[1] or "none"
+local durable = wal_mode ~= "none"
+
 box.cfg {
   listen = "127.0.0.1:0",
-  wal_mode = "none",
+  wal_mode = wal_mode,
   checkpoint_interval = 0,
   memtx_memory = 4 * 2 ^ 30,
   readahead = 2 ^ 20,
+  net_msg_max = durable and 8192 or nil,  -- The default of 768 would limit the calls in one sync.
   feedback_enabled = false,
   log_level = 2,
 }
 
-local accounts = box.schema.space.create("accounts", {
-  temporary = true,
-  format = { { "id", "unsigned" }, { "balance", "unsigned" } },
-})
-local by_id = accounts:create_index("primary", { type = "hash", parts = { "id" } })
+box.once("bank", function()
+  box.schema.space.create("accounts", {
+    temporary = not durable,
+    format = { { "id", "unsigned" }, { "balance", "unsigned" } },
+  }):create_index("primary", { type = "hash", parts = { "id" } })
+
+  box.schema.user.grant("guest", "read,write", "space", "accounts")
+  for _, name in ipairs { "transfer", "open_accounts", "balances", "checkpoint" } do
+    box.schema.func.create(name)
+    box.schema.user.grant("guest", "execute", "function", name)
+  end
+end)
+
+local accounts = box.space.accounts
+local by_id = accounts.index.primary
 
 -- Returns what the payer has left, or nothing for a rejection.
 function transfer(from, to, amount)
@@ -42,11 +57,14 @@ function balances(first, last)
   return unpack(held)
 end
 
-box.schema.user.grant("guest", "read,write", "space", "accounts")
-for _, name in ipairs { "transfer", "open_accounts", "balances" } do
-  box.schema.func.create(name)
-  box.schema.user.grant("guest", "execute", "function", name)
+-- Returns the snapshot's size in bytes.
+function checkpoint()
+  box.snapshot()
+  return require("fio").stat(string.format("%020d.snap", box.info.signature)).size
 end
+
+-- As bohm's does, a clean stop leaves nothing to replay.
+if durable then box.ctl.on_shutdown(checkpoint) end
 
 print("ready " .. box.info.listen)
 io.stdout:flush()

@@ -1,10 +1,9 @@
 #include "bench/servers/transfers.h"
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <cmath>
-#include <future>
+#include <limits>
+#include <random>
 
 #include "bench/workloads/zipf.h"
 
@@ -25,28 +24,27 @@ std::vector<Transfer> draw_transfers(const TransferOptions& options) {
   return drawn;
 }
 
-// How many cores a process has kept busy since this was made.
-class CpuMeter {
- public:
-  explicit CpuMeter(int pid) : pid_(pid), before_(thread_times(pid)) {}
+std::uint64_t plan_calls(const TransferOptions& options) {
+  if (options.calls != 0) return options.calls;
+  if (options.rate == 0) return std::numeric_limits<std::uint64_t>::max();
+  return static_cast<std::uint64_t>(std::ceil(options.rate * options.duration.count()));
+}
 
-  void report(const std::string& who, Report& report) {
-    const Seconds elapsed = Clock::now() - start_;
-    Seconds all{};
-    Seconds busiest{};
-    for (const auto& [thread, time] : thread_times(pid_)) {
-      all += time - before_[thread];
-      busiest = std::max(busiest, time - before_[thread]);
-    }
-    report.add(who + "_cores", all / elapsed);
-    report.add(who + "_busiest_thread", busiest / elapsed);
-  }
+void add_latencies(const std::string& prefix, const Latencies& latencies, Report& report) {
+  if (latencies.empty()) return;
+  report.add(prefix + "p50_us", latencies.quantile_us(0.5));
+  report.add(prefix + "p99_us", latencies.quantile_us(0.99));
+  report.add(prefix + "max_us",
+             std::chrono::duration<double, std::micro>(latencies.longest()).count());
+}
 
- private:
-  int pid_;
-  std::map<int, Seconds> before_;
-  Clock::time_point start_ = Clock::now();
-};
+// One to one.
+std::uint64_t scramble_id(std::uint64_t bits) {
+  constexpr std::uint64_t odd = 0x9e3779b97f4a7c15;
+  bits = (bits ^ bits >> 32U) * odd;
+  bits = (bits ^ bits >> 32U) * odd;
+  return bits ^ bits >> 32U;
+}
 
 }  // namespace
 
@@ -67,13 +65,51 @@ double Latencies::quantile_us(double share) const {
   return std::exp((static_cast<double>(bucket) + 0.5) / buckets_for_factor_e) / 1000;
 }
 
+CallIds::CallIds() {
+  std::random_device device;
+  seed_ = std::uniform_int_distribution<std::uint64_t>()(device);
+  text_.fill('-');
+}
+
+std::string_view CallIds::of(std::uint64_t number) {
+  const auto write_digits = [this](std::size_t at, std::size_t count, std::uint64_t bits) {
+    for (char& digit : std::span(text_).subspan(at, count)) {
+      digit = "0123456789abcdef"[bits & 15U];
+      bits >>= 4U;
+    }
+  };
+  const std::uint64_t front = scramble_id(seed_ + number);
+  const std::uint64_t back = scramble_id(front ^ seed_);
+  write_digits(0, 8, front);
+  write_digits(9, 4, front >> 32U);
+  write_digits(14, 4, front >> 48U);
+  write_digits(19, 4, back);
+  write_digits(24, 12, back >> 16U);
+  return {text_.data(), text_.size()};
+}
+
 Transfers::Transfers(const TransferOptions& options)
     : drawn_(draw_transfers(options)),
       cycle_(0, drawn_.size()),
       lanes_(options.connections * options.in_flight),
       untimed_bits_(options.in_flight < 128 ? 0 : 15),
-      duration_(options.duration),
+      duration_(options.calls == 0 ? options.duration : Seconds::max()),
+      rate_(options.rate),
+      planned_(plan_calls(options)),
       base_(options.accounts, opening_balance) {}
+
+Clock::time_point Transfers::due(std::uint64_t number) const {
+  return start_ + std::chrono::ceil<Clock::duration>(Seconds(static_cast<double>(number) / rate_));
+}
+
+std::uint64_t Transfers::due_by(Clock::time_point time) const {
+  return static_cast<std::uint64_t>(Seconds(time - start_).count() * rate_) + 1;
+}
+
+void Transfers::end_numbered(std::uint64_t number, bool committed, Clock::time_point now) {
+  count(numbered(number), committed);
+  (number < planned_ ? latencies_ : checkpoint_latencies_).add(now - due(number));
+}
 
 Report Transfers::finish() const {
   const Seconds elapsed = Clock::now() - start_;
@@ -81,9 +117,8 @@ Report Transfers::finish() const {
   report.add("transactions_per_second", static_cast<double>(committed_) / elapsed.count());
   report.add("transactions", static_cast<double>(committed_));
   report.add("rejected", static_cast<double>(cycle_.taken() - committed_));
-  report.add("p50_us", latencies_.quantile_us(0.5));
-  report.add("p99_us", latencies_.quantile_us(0.99));
-  report.add("max_us", std::chrono::duration<double, std::micro>(latencies_.longest()).count());
+  add_latencies("", latencies_, report);
+  add_latencies("checkpoint_", checkpoint_latencies_, report);
   return report;
 }
 
@@ -92,31 +127,6 @@ bool Transfers::agrees_with(const Counters& balances) const {
   cycle_.for_each_taken(
       [&](std::size_t at, std::int64_t times) { move(drawn_[at], times, expected); });
   return std::ranges::equal(balances, expected, std::equal_to());
-}
-
-Report run_transfers(const TransferOptions& options) {
-  const std::unique_ptr<Bank> bank =
-      options.product == Product::bohm ? connect_to_bohm(options) : connect_to_peer(options);
-  auto drawing = std::async(std::launch::async, [&] { return Transfers(options); });
-  bank->open_accounts();
-  Transfers transfers = drawing.get();
-
-  CpuMeter client(getpid());
-  std::optional<CpuMeter> server;
-  if (options.server_pid != 0) server.emplace(options.server_pid);
-  transfers.start_clock();
-  bank->run(transfers);
-  Report report = transfers.finish();
-  client.report("client", report);
-  if (server) {
-    server->report("server", report);
-    report.add("server_bytes_per_account", static_cast<double>(resident_bytes(options.server_pid)) /
-                                               static_cast<double>(options.accounts));
-  }
-
-  bank->add_figures(report);
-  report.verified = transfers.agrees_with(bank->read_balances());
-  return report;
 }
 
 }  // namespace bohm::bench

@@ -4,9 +4,9 @@
 
 #include <array>
 #include <cstdint>
-#include <memory>
-#include <optional>
+#include <span>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "bench/machine.h"
@@ -17,6 +17,10 @@ namespace bohm::bench {
 
 enum class Product { bohm, redis, tarantool };
 
+// When the server is asked for a checkpoint, which is once at most. One `during` the calls begins
+// when their time is up, and they go on until it ends.
+enum class CheckpointTime { never, before, during, after };
+
 struct TransferOptions {
   Product product = Product::bohm;
   std::string server;
@@ -26,10 +30,14 @@ struct TransferOptions {
   std::size_t connections = 4;
   std::size_t in_flight = 2000;  // On each connection.
   Seconds duration{};
+  std::uint64_t calls = 0;  // Takes the place of `duration`, unless it is zero.
+  CheckpointTime checkpoint = CheckpointTime::never;
 
   // For bohm alone.
   bool unordered = false;
   bool beside_dumps = false;  // Another connection dumps the accounts again and again.
+  bool ids = false;
+  double rate = 0;  // Calls a second, whether or not they are answered. Zero for a closed loop.
 };
 
 struct Transfer {
@@ -46,6 +54,8 @@ class Latencies {
   // `share` of the calls took no longer than this.
   [[nodiscard]] double quantile_us(double share) const;
 
+  [[nodiscard]] bool empty() const { return count_ == 0; }
+
   // Exact.
   [[nodiscard]] Clock::duration longest() const { return longest_; }
 
@@ -56,35 +66,62 @@ class Latencies {
   Clock::duration longest_{};
 };
 
-// A closed loop: each lane has one call in flight, and makes the next when that is answered.
-// Connection c has the lanes from c * in_flight on. For one thread at a time.
+// Ids that look like random UUIDs. Each object has its own, so that runs on one server do not meet.
+class CallIds {
+ public:
+  CallIds();
+
+  // Always the same for a number, and never that of another. It lasts until the next is asked for.
+  [[nodiscard]] std::string_view of(std::uint64_t number);
+
+ private:
+  std::uint64_t seed_;
+  std::array<char, 36> text_{};
+};
+
+// The calls of one run, numbered from 0, in a closed loop or an open one.
+//
+// Closed: each lane has one call in flight, and makes the next when that is answered. Connection c
+//         has the lanes from c * in_flight on. For one thread at a time.
+// Open:   calls are due at a fixed rate, and a latency counts from then, so a stall counts against
+//         every call that it holds up. One thread may begin calls while another ends them.
 class Transfers {
  public:
   static constexpr std::int64_t opening_balance = 1'000'000'000;
 
   explicit Transfers(const TransferOptions& options);
 
-  void start_clock() { start_ = Clock::now(); }
+  void start_clock(Clock::time_point now) { start_ = now; }
+
+  [[nodiscard]] std::uint64_t begun() const { return cycle_.taken(); }
+  [[nodiscard]] const Transfer& numbered(std::uint64_t number) const {
+    return drawn_[number % drawn_.size()];
+  }
+
+  // How many calls the run has, less those during a checkpoint. No limit for a timed closed loop.
+  [[nodiscard]] std::uint64_t planned() const { return planned_; }
 
   // The lane's next call, or null once the time is up.
   [[nodiscard]] const Transfer* begin(std::size_t lane) {
-    if (time_is_up_) return nullptr;
+    if (time_is_up_ || begun() == planned_) return nullptr;
     lanes_[lane].transfer = &drawn_[cycle_.take()];
     if (is_timed(lane)) lanes_[lane].sent = Clock::now();
     return lanes_[lane].transfer;
   }
 
   void end(std::size_t lane, bool committed) {
-    if (committed) {
-      ++committed_;
-    } else {
-      move(*lanes_[lane].transfer, -1, base_);
-    }
+    count(*lanes_[lane].transfer, committed);
     if (!is_timed(lane)) return;
     const Clock::time_point now = Clock::now();
     latencies_.add(now - lanes_[lane].sent);
     if (now - start_ >= duration_) time_is_up_ = true;
   }
+
+  // The open loop.
+  [[nodiscard]] Clock::time_point due(std::uint64_t number) const;
+  [[nodiscard]] std::uint64_t due_by(Clock::time_point time) const;  // How many are.
+  [[nodiscard]] const Transfer& begin_next() { return drawn_[cycle_.take()]; }
+  void end_numbered(std::uint64_t number, bool committed, Clock::time_point now);
 
   // Once every call is answered. The report is not yet verified.
   [[nodiscard]] Report finish() const;
@@ -100,6 +137,14 @@ class Transfers {
   // a pipelined call. So of many lanes only some are timed.
   [[nodiscard]] bool is_timed(std::size_t lane) const { return (lane & untimed_bits_) == 0; }
 
+  void count(const Transfer& transfer, bool committed) {
+    if (committed) {
+      ++committed_;
+    } else {
+      move(transfer, -1, base_);
+    }
+  }
+
   static void move(const Transfer& transfer, std::int64_t times, std::span<std::int64_t> balances) {
     balances[transfer.from] -= times * transfer.amount;
     balances[transfer.to] += times * transfer.amount;
@@ -110,36 +155,17 @@ class Transfers {
   std::vector<Lane> lanes_;
   std::size_t untimed_bits_;
   Seconds duration_;
+  double rate_;
+  std::uint64_t planned_;
   Clock::time_point start_;
   bool time_is_up_ = false;
   std::uint64_t committed_ = 0;
   Latencies latencies_;
+  Latencies checkpoint_latencies_;  // Of the calls past the planned ones.
 
   // The opening balances less the rejected calls. Adding every call made gives the final ones, so a
   // committed call costs no cache miss here.
   std::vector<std::int64_t> base_;
 };
-
-// A server that keeps accounts, with ids from 0. Methods throw if it fails or is lost.
-class Bank {
- public:
-  virtual ~Bank() = default;
-
-  // Gives every account its opening balance, whether or not it exists.
-  virtual void open_accounts() = 0;
-
-  // Keeps every lane busy until the time is up, and returns when all calls are answered.
-  virtual void run(Transfers& transfers) = 0;
-
-  // After the run, adds the figures that only this product has.
-  virtual void add_figures(Report& /*report*/) {}
-
-  [[nodiscard]] virtual Counters read_balances() = 0;
-};
-
-[[nodiscard]] std::unique_ptr<Bank> connect_to_bohm(const TransferOptions& options);
-[[nodiscard]] std::unique_ptr<Bank> connect_to_peer(const TransferOptions& options);
-
-[[nodiscard]] Report run_transfers(const TransferOptions& options);
 
 }  // namespace bohm::bench
