@@ -103,9 +103,9 @@ int check(const std::string& topology_file) {
   show("balance", topology.stages.balance == config::Balance::manual ? "manual" : "auto");
   show("batch", fmt::format("at most {} transactions", topology.max_batch_transactions));
   show("history", describe_duration(topology.history));
+  show("memory", "at most " + format_size(topology.memory_limit_bytes));
   show("ids", "kept " + std::string(topology.keep_ids == config::Topology::forever ? "" : "for ") +
                   describe_duration(topology.keep_ids));
-  show("memory", "at most " + format_size(topology.memory_limit_bytes));
   show("storage", describe_storage(topology.storage));
   print(list_application(as_described(procedures)));
   fmt::print("ok\n");

@@ -31,11 +31,16 @@ TEST_CASE_FIXTURE(Served, "a call prints one line, and exits with 0 only if it c
   CHECK_CONTAINS(refused.out, "no_such_procedure");
 }
 
-TEST_CASE_FIXTURE(Served, "a call with an id is refused, and has no effect") {
-  const Result result = run("bohm call add 1 50 --id order-81");
-  CHECK(result.code == 1);
-  CHECK_CONTAINS(result.out, R"({"status":"refused","reason":"'id' is not supported)");
-  CHECK(result_of("get accounts 1") == "null");
+TEST_CASE_FIXTURE(Served, "a call with an id takes effect once, from a command line or a file") {
+  const std::string first = output("bohm call add 1 50 --id order-81");
+  CHECK(output("bohm call add 1 50 --id order-81") == first);
+  save("calls", R"({"id":"order-81","procedure":"add","args":[1,50]})"
+                "\n" +
+                    add_one);
+  CHECK(output("bohm call --file calls").starts_with(first + "\n"));
+  expect_outcome("add 1 51 --id order-81", "refused", "id_reused");
+  expect_outcome("add 1 1 --id " + std::string(257, 'x'), "refused", "too_large");
+  CHECK(result_of("add 1 0") == "51");
 }
 
 TEST_CASE_FIXTURE(Served, "arguments are read as the types of their parameters") {
@@ -96,7 +101,9 @@ TEST_CASE_FIXTURE(Served, "a file's outcomes keep its order, with bad lines refu
 
 TEST_CASE_FIXTURE(Served, "each line from a slow pipe is answered before the next is written") {
   const std::vector<std::pair<std::string, std::string>> mistakes{
-      {R"({"procedure":"add","args":[1,1],"id":"order-81"})", "'id' is not supported"},
+      {R"({"procedure":"add","args":[1,1],"id":81})", "'id' must be a string"},
+      {R"({"procedure":"add","args":[1,1],"id":""})", "that is not empty"},
+      {R"({"procedure":"add","args":[1,1],"id":"a","id":"b"})", "'id' is given twice"},
       {R"({"procedure":"add","arg":[1,1]})", "did you mean 'args'?"},
       {R"({"procedure":"add","args":[1,1],"args":[1,2]})", "'args' is given twice"},
       {R"({"procedure":"add","args":{}})", "'args' must be a list"},
@@ -145,15 +152,17 @@ TEST_CASE_FIXTURE(Served, "a call file reads the same however it was saved") {
 
 TEST_CASE_FIXTURE(Shell, "a server lost before its answer makes a call unknown, with exit code 3") {
   MockServer server;
-  Process caller = start("bohm call --file - --server " + server.address());
+  Process caller = start("bohm call --file - --reconnect 1 --server " + server.address());
   caller.write(add_one + "\n");
   CHECK(server.receive_calls() == 1);
+  server.stop_listening();
   server.hang_up();
   CHECK_CONTAINS(caller.read_line(), R"({"status":"unknown","reason":"lost the connection)");
 
   caller.write(add_one + "\n");
   const Result result = caller.finish();
   CHECK_CONTAINS(result.out, R"({"status":"refused",)");
+  CHECK_CONTAINS(result.out, "after 1000 ms, cannot reach " + server.address());
   CHECK_CONTAINS(result.out, "not_sent");
   CHECK(result.code == 3);
 }

@@ -12,8 +12,8 @@ namespace {
 
 TEST_CASE_FIXTURE(Shell, "each command is listed, and has its own help") {
   const std::string overview = output("bohm --help");
-  for (const std::string command :
-       {"serve", "check", "call", "dump", "apply", "describe", "status", "scale"}) {
+  for (const std::string command : {"serve", "check", "call", "dump", "apply", "describe", "status",
+                                    "scale", "checkpoint", "backup", "verify", "restore"}) {
     CHECK_CONTAINS(overview, "\n  " + command + " ");
     CHECK(output("bohm " + command + " --help").starts_with("Usage: bohm " + command));
   }
@@ -27,6 +27,12 @@ TEST_CASE_FIXTURE(Shell, "a bad command line exits with 2, and names the mistake
   expect_error("bohm serve", 2, "the topology file is missing");
   expect_error("bohm call", 2, "name a procedure");
   expect_error("bohm call --file - --id order-81", 2, "--id is for one call");
+  expect_error("bohm call add --id ''", 2, "--id is empty");
+  expect_error("bohm call add --reconnect 86401", 2, "--reconnect takes whole seconds");
+  expect_error("bohm backup", 2, "the directory for the backup is missing");
+  expect_error("bohm restore a --until 1", 2, "and then a new one");
+  expect_error("bohm restore a b", 2, "--until is missing");
+  expect_error("bohm restore a b --until now", 2, "--until takes a ts");
   expect_error("bohm call add --file calls", 2, "unexpected argument 'add'");
   expect_error("bohm call --file missing", 2, "'missing': No such file");
   expect_error("bohm call --file .", 2, "Is a directory");
@@ -50,8 +56,9 @@ TEST_CASE_FIXTURE(Shell, "a bad command line exits with 2, and names the mistake
 
 TEST_CASE_FIXTURE(Served, "--server wins over BOHM_SERVER, and its addresses are tried in order") {
   const MockServer down(false);
-  for (const std::string command : {"call add 1 1", "call --file -", "dump accounts",
-                                    "apply app.yaml", "describe", "status", "scale --cc 1"}) {
+  for (const std::string command :
+       {"call add 1 1", "call --file -", "dump accounts", "apply app.yaml", "describe", "status",
+        "scale --cc 1", "checkpoint", "backup copy"}) {
     expect_error("bohm " + command + " --server " + down.address(), 3, down.address());
   }
   CHECK(result_of("--server " + down.address() + "," + address + " add 1 1") == "1");
@@ -116,6 +123,7 @@ TEST_CASE_FIXTURE(Served, "status shows the position, the balancing and how busy
   const std::string json = output("bohm status --json");
   CHECK(json.starts_with(R"({"ts":1,"role":"single","versions":1,)"));
   CHECK_CONTAINS(json, R"("balance":"auto")");
+  CHECK_CONTAINS(json, R"("storage":null)");
   CHECK(output("bohm status | grep -E '^[a-z]+ +[0-9]+ +[0-9]+%' | cut -d ' ' -f 1 | xargs") ==
         "gateway sequencer cc execution");
   CHECK(output("bohm scale --auto").starts_with("balance      auto\n"));
@@ -129,7 +137,7 @@ TEST_CASE_FIXTURE(Served, "a signal under load ends the server with 0, and leave
 
   std::string calls;
   for (int made = 0; made < 1000; ++made) calls += "{\"procedure\":\"add\",\"args\":[1,1]}\n";
-  Process caller = start("exec bohm call --file -");
+  Process caller = start("exec bohm call --file - --reconnect 0");
   int answered = 0;
   const auto next_commits = [&] {
     return caller.read_line().ends_with(R"("result":)" + std::to_string(++answered) + "}");

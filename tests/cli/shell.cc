@@ -90,10 +90,12 @@ void Shell::save(const std::string& file, std::string_view content) const {
   REQUIRE(writer.finish().code == 0);
 }
 
-Process Shell::start(const std::string& command) const {
-  return Process("cd '" + directory_ + "' || exit\nexport BOHM_SERVER=" + address +
-                 " SOURCE='" BOHM_SOURCE_DIR "' PATH='" BOHM_PROGRAM_DIR "':$PATH\n" + command);
+std::string Shell::script(const std::string& command) const {
+  return "cd '" + directory_ + "' || exit\nexport BOHM_SERVER=" + address +
+         " SOURCE='" BOHM_SOURCE_DIR "' PATH='" BOHM_PROGRAM_DIR "':$PATH\n" + command;
 }
+
+Process Shell::start(const std::string& command) const { return Process(script(command)); }
 
 Result Shell::run(const std::string& command) const { return start(command).finish(); }
 
@@ -112,6 +114,28 @@ void Shell::expect_error(const std::string& command, int code, std::string_view 
   CHECK_CONTAINS(result.err, cause);
 }
 
+std::string Shell::result_of(const std::string& words) const {
+  constexpr std::string_view label = R"("result":)";
+  const std::string outcome = output("bohm call " + words);
+  const std::size_t at = outcome.find(label);
+  if (at == std::string::npos) return "";
+  return outcome.substr(at + label.size(), outcome.size() - at - label.size() - 1);
+}
+
+std::string Shell::ts_of(const std::string& words) const {
+  return output("bohm call " + words + " | cut -d , -f 2 | cut -d : -f 2");
+}
+
+std::string Shell::expect_outcome(const std::string& words, const std::string& status,
+                                  const std::string& code) const {
+  CAPTURE(words);
+  const Result result = run("bohm call " + words);
+  CHECK_MESSAGE(result.code == 1, result.err);
+  CHECK_CONTAINS(result.out, R"({"status":")" + status + '"');
+  CHECK_CONTAINS(result.out, R"("code":")" + code + '"');
+  return result.out;
+}
+
 Served::Served(const std::string& folder, const std::string& settings)
     : server_(start_server(folder, settings)) {
   const std::string ready = server_.read_line();
@@ -124,28 +148,6 @@ Served::~Served() {
   if (stopped_) return;
   const Result result = stop(SIGTERM);
   CHECK_MESSAGE(result.code == 0, result.err);
-}
-
-std::string Served::result_of(const std::string& words) const {
-  constexpr std::string_view label = R"("result":)";
-  const std::string outcome = output("bohm call " + words);
-  const std::size_t at = outcome.find(label);
-  if (at == std::string::npos) return "";
-  return outcome.substr(at + label.size(), outcome.size() - at - label.size() - 1);
-}
-
-std::string Served::ts_of(const std::string& words) const {
-  return output("bohm call " + words + " | cut -d , -f 2 | cut -d : -f 2");
-}
-
-std::string Served::expect_outcome(const std::string& words, const std::string& status,
-                                   const std::string& code) const {
-  CAPTURE(words);
-  const Result result = run("bohm call " + words);
-  CHECK_MESSAGE(result.code == 1, result.err);
-  CHECK_CONTAINS(result.out, R"({"status":")" + status + '"');
-  CHECK_CONTAINS(result.out, R"("code":")" + code + '"');
-  return result.out;
 }
 
 Result Served::stop(int signal) {

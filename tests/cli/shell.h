@@ -27,6 +27,7 @@ class Process {
   [[nodiscard]] std::string read_line();
 
   void signal(int number) const;
+  [[nodiscard]] pid_t pid() const { return pid_; }
 
   // Ends its input, and waits for the rest of its output and its exit.
   Result finish();
@@ -48,6 +49,7 @@ class Shell {
   Shell();
   ~Shell();
 
+  [[nodiscard]] std::string path(const std::string& file) const { return directory_ + '/' + file; }
   void save(const std::string& file, std::string_view content) const;
   [[nodiscard]] Process start(const std::string& command) const;
   [[nodiscard]] Result run(const std::string& command) const;
@@ -58,7 +60,20 @@ class Shell {
   // Checks that `command` exits with `code`, prints nothing, and complains of `cause`.
   void expect_error(const std::string& command, int code, std::string_view cause) const;
 
+  // The result of a call that must commit, as JSON.
+  [[nodiscard]] std::string result_of(const std::string& words) const;
+
+  // The ts of a call that must commit.
+  [[nodiscard]] std::string ts_of(const std::string& words) const;
+
+  // Checks that the call exits with 1, with this status and code. Returns its line.
+  std::string expect_outcome(const std::string& words, const std::string& status,
+                             const std::string& code) const;
+
  protected:
+  // What a Process must run for `command` to be in this shell.
+  [[nodiscard]] std::string script(const std::string& command) const;
+
   std::string address = "none";
 
  private:
@@ -71,16 +86,6 @@ class Served : public Shell {
   // `folder` has them, in the source tree. `settings` are more lines for topology.yaml.
   explicit Served(const std::string& folder = "tests/client", const std::string& settings = "");
   ~Served();
-
-  // The result of a call that must commit, as JSON.
-  [[nodiscard]] std::string result_of(const std::string& words) const;
-
-  // The ts of a call that must commit.
-  [[nodiscard]] std::string ts_of(const std::string& words) const;
-
-  // Checks that the call exits with 1, with this status and code. Returns its line.
-  std::string expect_outcome(const std::string& words, const std::string& status,
-                             const std::string& code) const;
 
   // Returns how the server ended.
   Result stop(int signal);
