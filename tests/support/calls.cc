@@ -13,6 +13,12 @@ std::vector<Value> Call::args() const {
   return values;
 }
 
+Call Call::with_id(std::string wanted) const {
+  Call call = *this;
+  call.id = std::move(wanted);
+  return call;
+}
+
 std::ostream& operator<<(std::ostream& out, const Result& result) {
   return out << (result.committed() ? "committed" : name(result.code)) << " at " << result.ts
              << ": " << to_string(result.value());

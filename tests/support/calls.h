@@ -15,9 +15,11 @@ struct Call {
   Call(std::string name, engine::Values values);
 
   [[nodiscard]] std::vector<engine::Value> args() const;
+  [[nodiscard]] Call with_id(std::string wanted) const;
 
   std::string procedure;
   std::string packed_args;
+  std::string id;  // Empty for none.
 };
 
 struct Result {

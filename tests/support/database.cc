@@ -4,6 +4,8 @@
 #include <future>
 
 #include "engine/procedure/change.h"
+#include "engine/storage/checkpoint_encoder.h"
+#include "engine/storage/copies.h"
 
 namespace bohm::test {
 
@@ -31,7 +33,8 @@ Database::Database(const config::Topology& topology, const engine::Application& 
 void Database::submit(std::span<const Call> calls, bool keep_order) {
   for (const Call& call : calls) {
     if (keep_order) admission_->keep_order();
-    admission_->add(admission_->procedures().find(call.procedure), call.args());
+    admission_->add(admission_->procedures().find(call.procedure), call.args(),
+                    engine::Origin::typed, call.id);
     if (admission_->full()) send();
   }
   if (!admission_->empty()) send();
@@ -51,10 +54,13 @@ void Database::send(bool is_change) {
   }
   pipeline_.submit(admission_->take([this, is_change](engine::Answers answers) {
     const std::lock_guard lock(mutex_);
-    if (is_change) changed_after_.push_back(number(answers.preceding_ts()));
+    if (is_change && answers.abandoned() == nullptr) {
+      changed_after_.push_back(number(answers.preceding_ts()));
+    }
     while (answers.remaining() != 0) {
       const engine::Outcome outcome = answers.next();
       results_.push_back({outcome.status, outcome.code, number(outcome.ts), pack(outcome.value)});
+      answered_ts_ = std::max(answered_ts_, number(outcome.ts));
     }
     --unanswered_;
     answered_.notify_all();
@@ -74,6 +80,29 @@ std::vector<Result> Database::run(const std::vector<Call>& calls) {
 
 Result Database::call(const std::string& procedure, engine::Values args) {
   return run({{procedure, args}}).back();
+}
+
+Database::Answered Database::answered() const {
+  const std::lock_guard lock(mutex_);
+  return {answered_ts_, changed_after_.size()};
+}
+
+actors::CheckpointResult Database::checkpoint() {
+  const auto done = std::make_shared<std::promise<actors::CheckpointResult>>();
+  std::future<actors::CheckpointResult> result = done->get_future();
+  pipeline_.checkpoint([done](const actors::CheckpointResult& made) { done->set_value(made); });
+  return result.get();
+}
+
+engine::Timestamp Database::back_up(engine::Directory& to) {
+  engine::BackupWriter writer(to);
+  const auto encoder = pipeline_.back_up();
+  for (bool more = true; more;) {
+    engine::ByteBuffer piece;
+    more = encoder->next(piece);
+    writer.append(piece.view());
+  }
+  return writer.finish();
 }
 
 void Database::scale(const actors::ScaleRequest& request) {

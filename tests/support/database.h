@@ -6,6 +6,7 @@
 #include <span>
 
 #include "actors/pipeline.h"
+#include "engine/storage/disk.h"
 #include "tests/support/calls.h"
 
 namespace bohm::test {
@@ -33,6 +34,18 @@ class Database {
 
   std::vector<Result> run(const std::vector<Call>& calls);
   Result call(const std::string& procedure, engine::Values args = {});
+  Result call(const Call& call) { return run({call}).back(); }
+
+  // How far the answers have come. Any thread may ask.
+  struct Answered {
+    std::uint64_t ts = 0;  // The highest.
+    std::size_t changes = 0;
+  };
+  [[nodiscard]] Answered answered() const;
+
+  // Any thread may call these, which wait. A backup gives its timestamp.
+  [[nodiscard]] actors::CheckpointResult checkpoint();
+  [[nodiscard]] engine::Timestamp back_up(engine::Directory& to);
 
   void scale(const actors::ScaleRequest& request);  // And waits for it.
   [[nodiscard]] Rows rows(std::string_view table);
@@ -41,10 +54,11 @@ class Database {
  private:
   void send(bool is_change = false);
 
-  std::mutex mutex_;
+  mutable std::mutex mutex_;
   std::condition_variable answered_;
   std::size_t unanswered_ = 0;  // Submissions.
   std::vector<Result> results_;
+  std::uint64_t answered_ts_ = 0;
   std::vector<std::uint64_t> changed_after_;
 
   actors::Pipeline pipeline_;

@@ -19,6 +19,12 @@ class SerialModel final : private engine::Keys, private engine::Transaction {
   // The arguments must fit, and the procedure must not be built in.
   Result run(const Call& call, std::uint64_t ts);
 
+  // What the calls from now on draw their random numbers from, and see as the time.
+  void set_surroundings(std::uint64_t seed, std::int64_t time_us) {
+    seed_ = seed;
+    time_us_ = time_us;
+  }
+
   // Rewrites every row. Columns are the same if their names and types are.
   void change(const engine::Application& application);
 
@@ -41,7 +47,7 @@ class SerialModel final : private engine::Keys, private engine::Transaction {
   void reject(std::string_view reason) override;
   engine::ValueWriter result() override { return engine::ValueWriter(result_); }
   [[nodiscard]] std::int64_t ts() const override { return ts_; }
-  [[nodiscard]] std::int64_t time_us() const override { return 0; }
+  [[nodiscard]] std::int64_t time_us() const override { return time_us_; }
   std::int64_t random(std::int64_t low, std::int64_t high) override {
     return random_.between(low, high);
   }
@@ -52,6 +58,7 @@ class SerialModel final : private engine::Keys, private engine::Transaction {
 
   engine::ProcedureSet procedures_;
   std::uint64_t seed_;
+  std::int64_t time_us_ = 0;
   std::int64_t ts_ = 0;
   std::map<Key, std::string> rows_;
 
