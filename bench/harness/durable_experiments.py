@@ -3,7 +3,6 @@ import signal
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from statistics import median
 
 from harness.experiment import Experiment, Size
 from harness.measure import THROUGHPUT, Case, Figures, Grid, figures_of, measure
@@ -21,9 +20,8 @@ WITHOUT_IDS, WITH_IDS = "Without ids", "With ids"
 
 
 def pipelined_cases(size: Size) -> list[Case]:
-    return [transfer(f"θ {theta:g}", product, size, theta=theta, in_flight=DEPTHS[product], time=2,
-                     storage=Storage.DURABLE)
-            for theta in size.some([0, 0.9]) for product in PRODUCTS]
+    return [transfer("θ 0", product, size, in_flight=DEPTHS[product], time=2,
+                     storage=Storage.DURABLE) for product in PRODUCTS]
 
 
 def show_pipelined(grid: Grid, file: Path) -> dict[str, str]:
@@ -92,15 +90,16 @@ def show_checkpoint(grid: Grid, _: Path) -> dict[str, str]:
                 *against(ratios(during, usual), 3, at_most=True)]
 
     def costs(row: str) -> list[str]:
-        return [row, cell(row, "checkpoint_seconds"),
+        return [row, cell(row, "p50_us", 1000), cell(row, "checkpoint_p50_us", 1000),
+                cell(row, "checkpoint_seconds"),
                 *(cell(row, f"checkpoint_{figure}", 2**20)
                   for figure in ("bytes", "resident_before", "resident_extra"))]
 
     return {"checkpoint": table(
         ["Accounts", "Peak", "Load", "Usual p99, ms", "In a checkpoint, ms", "Ratio", "Target",
          "Met"], map(latencies, grid.rows)) + "\n\n" + table(
-        ["Accounts", "The checkpoint, s", "Its file, MiB", "Resident before, MiB",
-         "Extra resident, MiB"], map(costs, grid.rows))}
+        ["Accounts", "Usual median, ms", "In a checkpoint, ms", "The checkpoint, s",
+         "Its file, MiB", "Resident before, MiB", "Extra resident, MiB"], map(costs, grid.rows))}
 
 
 def id_cases(size: Size) -> list[Case]:
@@ -119,7 +118,7 @@ def show_ids(grid: Grid, _: Path) -> dict[str, str]:
     return {"ids": table(["", WITHOUT_IDS, WITH_IDS, "Share"], [
         ["Transfers a second", summary(plain), summary(named), summary(ratios(named, plain))]])
         + "\n\n" + table(["", "Ids kept", "In memory", "In a checkpoint"], [
-            ["Bytes for each id", summary([median(ids)]),
+            ["Bytes for each id", summary(ids),
              for_each_id("checkpoint_resident_before"), for_each_id("checkpoint_bytes")]])}
 
 
