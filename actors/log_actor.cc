@@ -21,6 +21,7 @@ class LogActor final : public Actor<LogHandle> {
  private:
   behavior_type make_behavior() override {
     thread_.emplace(shared_.monitor, Role::log, 0);
+    sync();  // Whatever the writer has begun with.
     return {[this](Append& message) { on_append(message); }, [this](Sync) { sync(); },
             [this](Cut) { cut(); }, [this](Stop) { stop(); }};
   }
@@ -89,7 +90,7 @@ class LogActor final : public Actor<LogHandle> {
   std::shared_ptr<engine::LogWriter> writer_;
   std::optional<Monitor::Thread> thread_;
   std::vector<std::shared_ptr<engine::Batch>> unsynced_;
-  bool sync_is_due_ = false;
+  bool sync_is_due_ = true;
 };
 
 }  // namespace

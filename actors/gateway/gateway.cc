@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 #include <sys/epoll.h>
+#include <sys/resource.h>
 
 #include <algorithm>
 #include <array>
@@ -27,6 +28,16 @@ bool watch(const Descriptor& epoll, int fd, unsigned events, void* about) {
   return epoll_ctl(epoll.get(), EPOLL_CTL_ADD, fd, &event) == 0;
 }
 
+// The log would fail if clients left it no descriptor for its next segment.
+GatewayLimits sparing_files(GatewayLimits limits) {
+  constexpr rlim_t spared = 320;  // Each plugin holds one too.
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    limits.max_connections = std::min<std::size_t>(
+        limits.max_connections, files.rlim_cur - std::min(spared, files.rlim_cur / 2));
+  }
+  return limits;
+}
+
 std::string describe_bad_frame(const schema::Frame& frame) {
   switch (frame.state) {
     case schema::Frame::State::too_many_segments:
@@ -45,7 +56,7 @@ std::string describe_bad_frame(const schema::Frame& frame) {
 Gateway::Gateway(Listener listener, Pipeline& pipeline,
                  const std::filesystem::path& application_file, const GatewayLimits& limits)
     : pipeline_(pipeline),
-      limits_(limits),
+      limits_(pipeline.storage() != nullptr ? sparing_files(limits) : limits),
       listener_(std::move(listener)),
       epoll_(Descriptor::require(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")),
       errands_(mailbox_,

@@ -138,9 +138,7 @@ void restore(Directory& from, Directory& to, Timestamp until) {
       });
   if (reached < until) throw StorageError(from.path() + " has changed while it was being read");
   log.append(encoder.take());
-
-  // A frame that says nothing, so that damage to the one before is not taken for a torn write.
-  encoder.add({RecordKind::outcomes, {"\0\0\0\0\0\0\0", sizeof(capnp::word)}});
+  encoder.add(filler_record);
   log.append(encoder.take());
   log.keep();
   end_copy(to);

@@ -46,6 +46,9 @@ struct Record {
   std::string_view bytes;  // Whole words, aligned.
 };
 
+// It says nothing. Behind it, damage to a frame is not taken for a torn write.
+inline constexpr Record filler_record{RecordKind::outcomes, {"\0\0\0\0\0\0\0", 8}};
+
 // Reads a record as a message, of which a wrong part throws kj::Exception.
 class RecordMessage {
  public:

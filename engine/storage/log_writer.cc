@@ -48,6 +48,7 @@ LogWriter::LogWriter(std::shared_ptr<Directory> directory, const LogEnd& end,
   }
   file_->truncate(end.offset);
   file_->sync();
+  if (end.last_frame.segment == segment_.number) encoder_.add(filler_record);
 }
 
 void LogWriter::add(const Batch& batch) {

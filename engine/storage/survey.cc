@@ -24,6 +24,15 @@ void refuse_newer(Directory& directory, FileKind kind, std::uint64_t number) {
   }
 }
 
+bool is_followed_by_stranger(Directory& directory, const FileHeader& segment) {
+  try {
+    return FileDecoder(directory, FileKind::log, segment.number).header().database !=
+           segment.database;
+  } catch (const StorageError&) {
+    return false;  // The log's reader says what is wrong.
+  }
+}
+
 }  // namespace
 
 Listing::Listing(Directory& directory) {
@@ -46,6 +55,14 @@ Listing::Listing(Directory& directory) {
       }
     }
   }
+  // No crash leaves an empty file under its final name, so there may have been data.
+  for (const std::string& name : leftovers) {
+    if (!is_empty() || name.ends_with(temporary_suffix)) continue;
+    throw StorageError(
+        fmt::format("{} has an empty {}, and nothing else to start from. {}, or remove it to start "
+                    "with no data",
+                    directory.path(), name, ways_out(directory, std::nullopt)));
+  }
 }
 
 std::vector<std::uint64_t> Listing::bases() const {
@@ -64,7 +81,13 @@ Base::Base(Directory& directory, std::uint64_t number) {
 Base choose_base(Directory& directory, const Listing& listing, std::vector<std::string>& faults) {
   for (const std::uint64_t candidate : listing.bases()) {
     try {
-      return {directory, candidate};
+      Base base(directory, candidate);
+      if (is_followed_by_stranger(directory, base.segment)) {
+        throw StorageError(fmt::format("{} and {} in {} belong to different databases",
+                                       file_name(FileKind::checkpoint, candidate),
+                                       base.segment.name(), directory.path()));
+      }
+      return base;
     } catch (const StorageError& error) {
       faults.emplace_back(error.what());
     }
