@@ -10,6 +10,7 @@
 #include "actors/reader_pool.h"
 #include "actors/recovery.h"
 #include "engine/base/limits.h"
+#include "engine/index/index_build.h"
 #include "engine/storage/checkpoint_encoder.h"
 
 namespace bohm::actors {
@@ -67,6 +68,7 @@ Pipeline::Pipeline(const config::Topology& topology, const engine::Application& 
 
   if (!topology.storage && !environment.directory) {
     parts_ = std::make_unique<Parts>(topology, std::make_shared<engine::Application>(application));
+    index_all(parts_->shared.store);
     start(topology, engine::Sequencer::Mode::in_memory, std::move(environment));
     return;
   }
@@ -78,10 +80,12 @@ Pipeline::Pipeline(const config::Topology& topology, const engine::Application& 
 
   Recovery recovery(directory, application.modules);
   recover(recovery, topology, environment);
+  warn_of_clock(parts_->shared.store.watermark().clock().time_us, environment.time_us());
   caf::anon_send(parts_->sequencer, StartLogging{recovery.open_log(environment.segment_bytes),
                                                  storage.checkpoint_after_bytes});
   parts_->has_storage = true;
-  change_to(application_to_start(recovery.application(), application));
+  start_application(recovery.application(), application,
+                    [this](auto next) { return change_to(std::move(next)); });
 }
 
 void Pipeline::try_recovery(const std::shared_ptr<engine::Directory>& directory) {
@@ -93,20 +97,24 @@ void Pipeline::recover(Recovery& recovery, const config::Topology& topology,
                        engine::Environment environment) {
   parts_ = std::make_unique<Parts>(topology, recovery.application().application);
   recovery.load(parts_->shared.store);
+  index_all(parts_->shared.store);
   start(topology, engine::Sequencer::Mode::replaying, std::move(environment));
   recovery.replay(*this, parts_->shared.limits);
 }
 
 // With null it changes nothing, and only waits for the sequencer.
-void Pipeline::change_to(std::shared_ptr<const engine::Application> next) {
-  const auto failure = std::make_shared<std::promise<std::optional<std::string>>>();
+std::optional<engine::Problem> Pipeline::change_to(
+    std::shared_ptr<const engine::Application> next) {
+  const auto refusal = std::make_shared<std::promise<std::optional<engine::Problem>>>();
   submit((next ? admission(std::move(next)) : admission())
-             ->take([failure](const engine::Answers& answers) {
+             ->take([refusal](const engine::Answers& answers) {
                const engine::Problem* const problem = answers.abandoned();
-               failure->set_value(problem != nullptr ? std::optional(problem->reason)
-                                                     : std::nullopt);
+               refusal->set_value(problem != nullptr ? std::optional(*problem) : std::nullopt);
              }));
-  if (const auto reason = failure->get_future().get()) throw engine::StorageError(*reason);
+  std::optional<engine::Problem> problem = refusal->get_future().get();
+  if (problem && problem->code == engine::Code::storage_failed)
+    throw engine::StorageError(problem->reason);
+  return problem;
 }
 
 void Pipeline::start(const config::Topology& topology, engine::Sequencer::Mode mode,
@@ -129,6 +137,14 @@ std::unique_ptr<engine::Admission> Pipeline::admission() {
 std::unique_ptr<engine::Admission> Pipeline::admission(
     std::shared_ptr<const engine::Application> next) {
   return std::make_unique<engine::Admission>(std::move(next), parts_->shared.limits);
+}
+
+std::shared_ptr<engine::IndexBuild> Pipeline::build_indexes(
+    std::shared_ptr<const engine::Application> next) {
+  auto build = std::make_shared<engine::IndexBuild>(parts_->shared.store, std::move(next),
+                                                    memory().data_bytes());
+  build->fill();
+  return build;
 }
 
 void Pipeline::submit(std::shared_ptr<engine::Submission> submission) {

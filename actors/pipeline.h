@@ -53,8 +53,14 @@ class Pipeline {
   [[nodiscard]] std::unique_ptr<engine::Admission> admission();
 
   // Its first submission, which may be empty, changes the application to `next`, the result of
-  // engine::plan_change(). From then on no earlier admission may submit.
+  // engine::plan_change(). From then on no earlier admission may submit, unless the answers are
+  // abandoned(): rows may break a unique index.
   [[nodiscard]] std::unique_ptr<engine::Admission> admission(
+      std::shared_ptr<const engine::Application> next);
+
+  // Fills the indexes that `next` adds, on the calling thread, for that first submission to carry.
+  // Without this the sequencer does it, and every call waits. Throws CallError.
+  [[nodiscard]] std::shared_ptr<engine::IndexBuild> build_indexes(
       std::shared_ptr<const engine::Application> next);
 
   // Never blocks. The caller bounds what it leaves unanswered: `max_unanswered_load` full
@@ -99,7 +105,8 @@ class Pipeline {
              engine::Environment environment);
   void recover(Recovery& recovery, const config::Topology& topology,
                engine::Environment environment);
-  void change_to(std::shared_ptr<const engine::Application> next);
+  [[nodiscard]] std::optional<engine::Problem> change_to(
+      std::shared_ptr<const engine::Application> next);
 
   struct Parts;  // Keeps CAF's headers out of everything that uses a pipeline.
   std::unique_ptr<Parts> parts_;

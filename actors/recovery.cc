@@ -4,6 +4,7 @@
 
 #include <future>
 
+#include "engine/index/index_build.h"
 #include "engine/procedure/change.h"
 #include "engine/storage/row_loader.h"
 
@@ -12,6 +13,18 @@ namespace {
 
 constexpr std::chrono::seconds progress_period{1};
 constexpr std::size_t max_loaders = 16;
+
+// On as many threads as there are `pieces` of it, and cores.
+void share_out(std::size_t pieces, const std::function<void()>& work,
+               const std::function<void()>& report) {
+  std::vector<std::future<void>> threads(
+      std::min({config::usable_cores().size(), pieces, max_loaders}));
+  for (auto& thread : threads) thread = std::async(std::launch::async, work);
+  for (auto& thread : threads) {
+    while (thread.wait_for(progress_period) != std::future_status::ready) report();
+    thread.get();
+  }
+}
 
 }  // namespace
 
@@ -36,14 +49,23 @@ void Recovery::load(engine::Store& store) {
   const engine::CheckpointFile& checkpoint = *base_.checkpoint;
   spdlog::info("loading {}: {} bytes", checkpoint.header.name(), checkpoint.bytes);
   engine::RowLoader loader(*directory_, checkpoint, store);
-  std::vector<std::future<void>> threads(
-      std::min({config::usable_cores().size(), checkpoint.blocks.size(), max_loaders}));
-  for (auto& thread : threads) thread = std::async(std::launch::async, [&] { loader.run(); });
-  for (auto& thread : threads) {
-    while (thread.wait_for(progress_period) != std::future_status::ready) {
-      spdlog::info("loading {}: {:.0f}%", checkpoint.header.name(), 100 * loader.progress());
-    }
-    thread.get();
+  share_out(
+      checkpoint.blocks.size(), [&] { loader.run(); },
+      [&] {
+        spdlog::info("loading {}: {:.0f}%", checkpoint.header.name(), 100 * loader.progress());
+      });
+}
+
+void index_all(engine::Store& store) {
+  try {
+    engine::IndexBuild build(store, store.watermark().application());
+    share_out(
+        store.versions() == 0 ? 0 : build.count(), [&] { build.fill(); },
+        [] { spdlog::info("building the indexes"); });
+    store.watermark().start_with(build.finish());
+  } catch (const engine::CallError& error) {
+    throw engine::StorageError(
+        fmt::format("the stored rows do not fit their indexes: {}", error.what()));
   }
 }
 
@@ -63,6 +85,15 @@ void Recovery::replay(Pipeline& pipeline, const engine::BatchLimits& limits) {
                number(log.ts()) - number(base_.segment.ts));
 }
 
+void warn_of_clock(std::int64_t stored_us, std::int64_t now_us) {
+  constexpr std::int64_t tolerated_us = 60'000'000;
+  if (stored_us - tolerated_us <= now_us) return;
+  spdlog::warn(
+      "the stored time is {} s ahead of the clock: until that catches up, tx.time_us stands "
+      "still and no id expires",
+      (stored_us - now_us) / 1'000'000);
+}
+
 Recovered Recovery::open_log(std::size_t segment_bytes) {
   const engine::LogEnd& end = replay_.log().end();
   if (end.torn_bytes != 0) spdlog::warn("{}: dropping them", end.describe_tear());
@@ -74,8 +105,8 @@ Recovered Recovery::open_log(std::size_t segment_bytes) {
           .has_news = has_replayed_ || !base_.checkpoint};
 }
 
-std::shared_ptr<const engine::Application> application_to_start(
-    const engine::StoredApplication& stored, const engine::Application& wanted) {
+void start_application(const engine::StoredApplication& stored, const engine::Application& wanted,
+                       const ChangeTo& change_to) {
   const engine::Application& current = *stored.application;
   std::optional<std::string> refusal;
   if (!wanted.catalog.tables().empty() || !wanted.modules.empty() || !wanted.files.empty()) {
@@ -86,7 +117,9 @@ std::shared_ptr<const engine::Application> application_to_start(
                               fmt::join(change.losses, "; "));
       } else if (!change.steps.empty()) {
         spdlog::info("applying the application file: {}", fmt::join(change.steps, "; "));
-        return change.next;
+        const std::optional<engine::Problem> problem = change_to(change.next);
+        if (!problem) return;
+        refusal = problem->reason;
       }
     } catch (const engine::DefinitionError& error) {
       refusal = error.what();
@@ -95,8 +128,8 @@ std::shared_ptr<const engine::Application> application_to_start(
   if (refusal) spdlog::warn("running the stored application, and not the file's: {}", *refusal);
 
   // The log must say how this program numbers the procedures.
-  if (engine::names_of_procedures(current) == stored.procedures) return nullptr;
-  return engine::plan_change(current, current).next;
+  const bool is_same = engine::names_of_procedures(current) == stored.procedures;
+  change_to(is_same ? nullptr : engine::plan_change(current, current).next);
 }
 
 }  // namespace bohm::actors

@@ -39,9 +39,16 @@ class Recovery {
   bool has_replayed_ = false;
 };
 
-// What a server that has recovered `stored` runs from then on: `wanted`, unless that is empty or
-// cannot be applied. Null if that is no change.
-[[nodiscard]] std::shared_ptr<const engine::Application> application_to_start(
-    const engine::StoredApplication& stored, const engine::Application& wanted);
+void warn_of_clock(std::int64_t stored_us, std::int64_t now_us);
+
+// Before the pipeline starts: gives the store its indexes, from the rows that it has.
+void index_all(engine::Store& store);
+
+// Has a server that has recovered `stored` change to `wanted`, unless that is empty or cannot be
+// applied. `change_to` is called at least once, perhaps with null, and returns why it has refused.
+using ChangeTo =
+    std::function<std::optional<engine::Problem>(std::shared_ptr<const engine::Application>)>;
+void start_application(const engine::StoredApplication& stored, const engine::Application& wanted,
+                       const ChangeTo& change_to);
 
 }  // namespace bohm::actors

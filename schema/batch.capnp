@@ -53,9 +53,10 @@ struct Batch {
     procedure @0;  # The procedure's `keys` gives them.
 
     guess @1;
-    # They follow the arguments and any id, as one more value of bytes. For each key that holds its
-    # table's number and its record's size, 2 bytes each, then the record. If the transaction would
-    # commit a write to any other key, it has no effect, and its call comes again in a later batch.
+    # They follow the arguments and any id, as one more value of bytes. For each key that holds three
+    # numbers of 2 bytes, then the record: its table, a bit for each of its columns that is to hold
+    # the transaction's timestamp, and the record's size. If the transaction would commit a write to
+    # any other key, it has no effect, and its call comes again in a later batch.
 
     rehearsal @2;  # Likewise, but to write another key fails the call.
   }

@@ -21,6 +21,14 @@ struct Application {
     name @1 :Text;
     columns @2 :List(Column);
     key @3 :List(Text);
+    ordered @4 :Bool;
+    indexes @5 :List(Index);  # Their entries are not stored, but made from the rows.
+  }
+
+  struct Index {
+    name @0 :Text;
+    columns @1 :List(Text);
+    unique @2 :Bool;
   }
 
   struct Column {

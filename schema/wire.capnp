@@ -128,7 +128,7 @@ struct Outcome {
   enum Kind {
     refused @0;    # Never sequenced. No effect.
     committed @1;  # It ran, with all of its effects.
-    rejected @2;   # The procedure said no. No effect.
+    rejected @2;   # The procedure said no, or a unique index did. No effect.
     failed @3;     # The procedure has a bug, or ran out of budget. No effect.
     unknown @4;    # The log failed under it. After a restart it has all of its effects, or none.
   }
@@ -236,6 +236,14 @@ struct Application {
     name @0 :Text;
     columns @1 :List(Column);
     key @2 :List(Text);
+    ordered @3 :Bool;
+    indexes @4 :List(Index);
+  }
+
+  struct Index {
+    name @0 :Text;
+    columns @1 :List(Text);
+    unique @2 :Bool;
   }
 
   struct Column {

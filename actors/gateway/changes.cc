@@ -20,7 +20,16 @@ struct Changes::Job {
   std::optional<engine::Problem> problem;
   engine::Change change;
   std::unique_ptr<engine::Admission> admission;  // Unless nothing is to be done.
+  std::shared_ptr<engine::IndexBuild> index_build;
   engine::Timestamp ts{};
+
+  void note(const engine::Answers& answers) {
+    if (answers.abandoned() == nullptr) {
+      ts = answers.preceding_ts();
+    } else if (problem = *answers.abandoned(); problem->code == engine::Code::storage_failed) {
+      problem->reason.insert(0, "a restart may or may not find this change made, since ");
+    }
+  }
 };
 
 void Changes::serve(const ConnectionPtr& connection, schema::Apply::Reader request) {
@@ -59,9 +68,12 @@ void Changes::prepare(Job& job, const engine::Application& current) const {
       refuse(engine::Code::would_lose_data,
              fmt::format("this would lose data, which needs --allow-drop: {}",
                          fmt::join(job.change.losses, "; ")));
-    } else if (!job.dry_run && !job.change.steps.empty()) {
-      job.admission = pipeline_.admission(job.change.next);
+    } else if (!job.change.steps.empty()) {
+      job.index_build = pipeline_.build_indexes(job.change.next);
+      if (!job.dry_run) job.admission = pipeline_.admission(job.change.next);
     }
+  } catch (const engine::CallError& error) {
+    refuse(error.code(), error.what());
   } catch (const std::exception& error) {
     refuse(engine::Code::bad_application, error.what());
   }
@@ -83,19 +95,15 @@ void Changes::carry_out(const std::shared_ptr<Job>& job) {
       spdlog::info("{} has changed the application after {}: {}", job->connection->peer,
                    number(job->ts), fmt::join(job->change.steps, "; "));
     }
+    intake_.end_change(!job->problem);
     reads_.resume();
     answer(*job);
   });
-  intake_.change_to(std::move(job->admission), [&job = *job, done = std::move(done)](
-                                                   const engine::Answers& answers) {
-    if (const engine::Problem* const problem = answers.abandoned()) {
-      job.problem = {problem->code,
-                     "a restart may or may not find this change made, since " + problem->reason};
-    } else {
-      job.ts = answers.preceding_ts();
-    }
-    done();
-  });
+  intake_.begin_change(std::move(job->admission), std::move(job->index_build),
+                       [&job = *job, done = std::move(done)](const engine::Answers& answers) {
+                         job.note(answers);
+                         done();
+                       });
 }
 
 void Changes::answer(const Job& job) {

@@ -1,7 +1,7 @@
 // Serves `apply`: changes the application of the running server, one request at a time.
 //
-// The files are parsed and compiled beside the pipeline. Then the gateway takes all later calls in
-// under the new application, and the sequencer changes over where the first of those stands.
+// The files are compiled, and new indexes filled, beside the pipeline. Then the gateway holds calls
+// back while the sequencer changes over, and takes later ones in under the new application.
 #pragma once
 
 #include <deque>

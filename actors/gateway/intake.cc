@@ -44,7 +44,7 @@ bool Intake::admit(const ConnectionPtr& connection, Connection::Clock::time_poin
 
   const bool ordered = !request.root().getUnordered();
   bool rehearsed = false;
-  Run run{connection, procedures().generation()};
+  Run run{connection};
   do {
     const schema::Call::Reader call = request.call_ahead(0);
     const auto procedure = refusal_ ? std::nullopt : reader_.find(call, procedures());
@@ -107,12 +107,23 @@ std::size_t Intake::add_call(schema::Call::Reader call,
   return bytes;
 }
 
-void Intake::change_to(std::unique_ptr<engine::Admission> admission,
-                       std::function<void(engine::Answers)> changed) {
+void Intake::begin_change(std::unique_ptr<engine::Admission> admission,
+                          std::shared_ptr<engine::IndexBuild> build,
+                          std::function<void(engine::Answers)> answered) {
   submit();
-  admission_ = std::move(admission);
-  histories_.assign(procedures().definitions().size(), {});
-  pipeline_.submit(admission_->take(std::move(changed)));
+  next_admission_ = std::move(admission);
+  std::shared_ptr<engine::Submission> change = next_admission_->take(std::move(answered));
+  change->index_build = std::move(build);
+  pipeline_.submit(std::move(change));
+}
+
+// All earlier calls have been answered by now.
+void Intake::end_change(bool is_made) {
+  if (is_made) {
+    admission_.swap(next_admission_);
+    histories_.assign(procedures().definitions().size(), {});
+  }
+  next_admission_.reset();
 }
 
 std::size_t Intake::expected_bytes(engine::ProcedureId procedure) const {
@@ -151,8 +162,7 @@ void Intake::deliver_run(const Run& run, engine::Answers& answers) {
       const engine::Outcome& outcome = outcomes_.emplace_back(answers.next());
       const std::size_t size =
           outcome.value_dropped ? engine::max_result_bytes : wire_bytes(outcome);
-      if (outcome.ts != engine::Timestamp{} && run.generation == procedures().generation())
-        remember(outcome, size);
+      if (outcome.ts != engine::Timestamp{}) remember(outcome, size);
       if (outcome.value_dropped) {
         outcomes_.pop_back();
         send(*run.connection, std::exchange(bytes, 0), true);

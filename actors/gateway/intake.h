@@ -23,7 +23,7 @@ class Intake {
          std::function<void(const ConnectionPtr&)> answered);
 
   [[nodiscard]] bool has_room() const {
-    return load_ < Pipeline::max_unanswered_load &&
+    return !next_admission_ && load_ < Pipeline::max_unanswered_load &&
            expected_bytes_ < limits_.max_total_expected_bytes;
   }
   [[nodiscard]] bool idle() const { return runs_.empty(); }
@@ -37,10 +37,12 @@ class Intake {
   // a procedure's `keys` may be slow. Returns false if the first is to run on a snapshot instead.
   [[nodiscard]] bool admit(const ConnectionPtr& connection, Connection::Clock::time_point deadline);
 
-  // Later calls go in through `admission`. `changed` is called on the sequencer's thread, once that
-  // has changed to its application.
-  void change_to(std::unique_ptr<engine::Admission> admission,
-                 std::function<void(engine::Answers)> changed);
+  // Asks for a change to the application of `admission`. `answered` is called on the sequencer's
+  // thread. No call is taken in until end_change(), since the change may yet be refused.
+  void begin_change(std::unique_ptr<engine::Admission> admission,
+                    std::shared_ptr<engine::IndexBuild> build,
+                    std::function<void(engine::Answers)> answered);
+  void end_change(bool is_made);
 
   // Sends off what has been admitted. A full submission goes by itself.
   void submit();
@@ -52,7 +54,6 @@ class Intake {
   // Calls of one request that lie together in one submission.
   struct Run {
     ConnectionPtr connection;
-    std::uint64_t generation = 0;  // Of the application, which numbers the procedures.
     std::size_t calls = 0;
     std::size_t expected_bytes = 0;
     bool ends_request = false;
@@ -77,6 +78,7 @@ class Intake {
   std::shared_ptr<Mailbox> mailbox_;
   std::function<void(const ConnectionPtr&)> answered_;
   std::unique_ptr<engine::Admission> admission_;
+  std::unique_ptr<engine::Admission> next_admission_;
   CallReader reader_;
   std::optional<engine::Problem> refusal_;
 

@@ -4,6 +4,7 @@
 #include <capnp/serialize.h>
 
 #include "actors/gateway/stream.h"
+#include "engine/catalog/table_message.h"
 #include "engine/storage/checkpoint_encoder.h"
 #include "schema/wire.capnp.h"
 
@@ -113,8 +114,7 @@ void set_table(schema::Application::Table::Builder to, const engine::Table& tabl
     described.setOptional(column.optional());
     set_value(described.initDefault(), column.default_value());
   }
-  auto key = to.initKey(length(table.key().size()));
-  for (unsigned at = 0; at < key.size(); ++at) key.set(at, table.key()[at]->name());
+  engine::set_key_and_indexes(to, table);
 }
 
 void set_procedure(schema::Application::Procedure::Builder to,

@@ -9,7 +9,8 @@ namespace bohm::engine {
 inline constexpr std::size_t max_tables = 1024;   // Dropped ones count.
 inline constexpr std::size_t max_layouts = 1024;  // Of one table.
 inline constexpr std::size_t max_columns = 256;
-inline constexpr std::size_t max_key_columns = 16;
+inline constexpr std::size_t max_key_columns = 16;  // And those of an index.
+inline constexpr std::size_t max_indexes = 16;      // Of one table.
 inline constexpr std::size_t max_procedures = 4096;
 inline constexpr std::size_t max_parameters = 64;
 inline constexpr std::size_t max_name_bytes = 64;

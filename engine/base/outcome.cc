@@ -32,8 +32,9 @@ std::string_view name(Code code) {
       "id_reused",
       "no_storage",
       "storage_failed",
+      "unique_violation",
   });
-  static_assert(names.size() == static_cast<std::size_t>(Code::storage_failed) + 1);
+  static_assert(names.size() == static_cast<std::size_t>(Code::unique_violation) + 1);
   return names[static_cast<std::size_t>(code)];
 }
 

@@ -37,6 +37,7 @@ enum class Code : std::uint8_t {
   id_reused,
   no_storage,
   storage_failed,
+  unique_violation,
 };
 
 [[nodiscard]] std::string_view name(Code code);

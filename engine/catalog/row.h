@@ -19,6 +19,8 @@ class Row {
     return column.read(column.in_key() ? key_ : rest_);
   }
 
+  [[nodiscard]] const char* key() const { return key_; }
+
  protected:
   [[nodiscard]] const char* rest() const { return rest_; }
 

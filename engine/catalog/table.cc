@@ -1,6 +1,6 @@
 #include "engine/catalog/table.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -109,6 +109,42 @@ Table::Table(TableId id, const TableDefinition& definition) : id_(id), name_(def
     if (!column.in_key_) positions.push_back(column.position_);
   }
   rest_ = lay_out(positions);
+  add_indexes(definition);
+}
+
+void Table::add_indexes(const TableDefinition& definition) {
+  if (definition.indexes.size() > max_indexes) {
+    throw DefinitionError(fmt::format("table '{}' has more than {} indexes", name_, max_indexes));
+  }
+  if (definition.ordered) indexes_.emplace_back(*this, 0, IndexDefinition{});
+  for (const IndexDefinition& each : definition.indexes) {
+    check_name("index", each.name);
+    if (std::ranges::count(definition.indexes, each.name, &IndexDefinition::name) > 1) {
+      throw DefinitionError(fmt::format("table '{}' has two indexes named '{}'", name_, each.name));
+    }
+    indexes_.emplace_back(*this, indexes_.size(), each);
+  }
+}
+
+const Index& Table::index(std::string_view name) const {
+  for (const Index& each : indexes_) {
+    if (each.definition().name == name) return each;
+  }
+  std::vector<std::string_view> known;
+  for (const Index& each : indexes_) {
+    if (!each.is_primary()) known.emplace_back(each.definition().name);
+  }
+  if (!name.empty()) {
+    throw CallError(Code::bad_arguments, fmt::format("table '{}' has no index {}{}", name_,
+                                                     quote(name), suggest(name, known)));
+  }
+  throw CallError(
+      Code::bad_arguments,
+      fmt::format(
+          "'{}' is a hash table, whose rows have no order: give it `ordered: true`, or {}", name_,
+          known.empty()
+              ? "an index to scan by; `bohm dump` reads it as it is"
+              : fmt::format("scan it with `index` set to '{}'", fmt::join(known, "' or '"))));
 }
 
 Table::Table(const std::shared_ptr<const Table>& earlier, const TableDefinition& definition)
@@ -139,6 +175,13 @@ TableDefinition Table::definition() const {
     definition.columns.push_back({each.name_, each.type_, each.optional_, each.default_value()});
   }
   for (const Column* part : key()) definition.key.push_back(part->name_);
+  for (const Index& each : indexes_) {
+    if (each.is_primary()) {
+      definition.ordered = true;
+    } else {
+      definition.indexes.push_back(each.definition());
+    }
+  }
   return definition;
 }
 

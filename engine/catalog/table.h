@@ -19,6 +19,7 @@
 
 #include "engine/base/ids.h"
 #include "engine/base/limits.h"
+#include "engine/catalog/index.h"
 #include "engine/catalog/type.h"
 #include "engine/value/value.h"
 
@@ -41,6 +42,8 @@ struct TableDefinition {
   std::string name;
   std::vector<ColumnDefinition> columns;
   std::vector<std::string> key;
+  bool ordered = false;  // It can be scanned by its key.
+  std::vector<IndexDefinition> indexes;
 };
 
 inline constexpr std::size_t cell_bytes = 8;
@@ -122,6 +125,10 @@ class Table {
   [[nodiscard]] const Column* find_column(std::string_view name) const;  // Or null.
   [[nodiscard]] TableDefinition definition() const;                      // It points into this.
 
+  // First the order of its key, if it is ordered. That one's name is empty.
+  [[nodiscard]] std::span<const Index> indexes() const { return indexes_; }
+  [[nodiscard]] const Index& index(std::string_view name) const;
+
   [[nodiscard]] std::uint16_t layout() const { return layout_; }
 
   // Appends a non-key record of an earlier layout, in this one. That may take it past the limit on
@@ -168,6 +175,7 @@ class Table {
   };
 
   Record lay_out(const std::vector<std::size_t>& positions);
+  void add_indexes(const TableDefinition& definition);
   void check_width(Values row) const;
   template <class ValueOf>
   void encode(const Record& record, std::size_t max_bytes, ValueOf value_of, ByteBuffer& out) const;
@@ -180,6 +188,7 @@ class Table {
   std::vector<Column> columns_;
   Record key_;
   Record rest_;
+  std::vector<Index> indexes_;
   std::vector<std::shared_ptr<const Table>> earlier_;  // By layout.
 };
 

@@ -13,20 +13,25 @@ constexpr std::size_t always_kept_bytes = 2 * max_reason_bytes;
 
 }  // namespace
 
-const Version* Attempt::run(Batch& batch, std::size_t position) {
+Timestamp Attempt::run(Batch& batch, std::size_t position) {
+  if (batch.indexes != nullptr && batch.index_notes()[position].awaited != nullptr) {
+    const Timestamp writer =
+        recent_.catch_up(*batch.index_notes()[position].awaited, batch.first_ts() + position);
+    if (writer != Timestamp{}) return writer;  // So that it does not run again for each one.
+  }
   begin(batch, position);
   call_procedure(position);
   missed_ = missed_ && status() == Status::committed;
   if (missed_) note_miss();
   if (missed_ || status() != Status::committed) forget_writes();
-  if (awaited_ == nullptr && batch.tasks()[position].overwrites) awaited_ = unfilled_to_carry();
-  if (awaited_ != nullptr) {
+  if (awaited_ == Timestamp{} && batch.tasks()[position].overwrites) awaited_ = unfilled_to_carry();
+  if (awaited_ != Timestamp{}) {
     forget_writes();
     output_->values.truncate(output_begin_);
     return awaited_;
   }
   publish(batch.tasks()[position], position);
-  return nullptr;
+  return {};
 }
 
 void Attempt::forget_writes() { std::fill_n(written_.begin(), accesses_.size(), State::unfilled); }
@@ -46,7 +51,7 @@ void Attempt::begin(Batch& batch, std::size_t position) {
   finder_.reset();
   expected_ = 0;
   draft_.clear();
-  awaited_ = nullptr;
+  awaited_ = {};
   missed_ = false;
   if (key_source_ != KeySource::procedure) {
     tally_ = {};
@@ -63,7 +68,8 @@ void Attempt::call_procedure(std::size_t position) {
   if (!ran_) return;
   const schema::Batch::Reader header = batch_->message();
   call(*(*procedures_)[called.procedure].procedure, arguments_,
-       {batch_->first_ts() + position, header.getTimeUs(), header.getSeed()}, output_->values);
+       {batch_->first_ts() + position, header.getTimeUs(), header.getSeed(), batch_->indexes},
+       output_->values);
 }
 
 // For a call with an id. Returns whether that has settled its outcome.
@@ -119,7 +125,7 @@ void Attempt::settle_id(Task& task) {
 // As docs/formats.md has it. The engine's own words are left out, since a release may change them.
 void Attempt::add_to_digest(Task& task, std::size_t position) {
   std::uint64_t digest = mix(number(batch_->outcome_ts(position)) << 8U | number(task.status));
-  if (ran_ && (task.status == Status::committed || task.status == Status::rejected)) {
+  if (ran_ && (task.status == Status::committed || task.code == Code::rejected)) {
     digest = checksum(output_->values.view().substr(output_begin_), digest);
   }
   for (std::size_t at = 0; at < accesses_.size(); ++at) {
@@ -139,24 +145,28 @@ void Attempt::note_miss() {
   output_->values.truncate(output_begin_);
   ValueWriter out(output_->values);
   const std::size_t mark = out.open(Kind::bytes);
+  const auto guess = [&](const Key& key) {
+    const Table& table = procedures_->catalog().table(key.table);
+    add_to_guess(output_->values, key, columns_holding(table, key, now()));
+  };
   for (std::size_t at = 0; at < accesses_.size(); ++at) {
-    if (tallied_[at]) add_to_guess(output_->values, accesses_[at].key);
+    if (tallied_[at]) guess(accesses_[at].key);
   }
-  for (const Draft::Write& write : draft_.writes()) add_to_guess(output_->values, write.key);
+  for (const Draft::Write& write : draft_.writes()) guess(write.key);
   out.close(mark);
 }
 
 // A placeholder that is left unwritten takes the value of the version before it. The executor has
 // seen that one filled already, unless the key was declared as a blind write.
-const Version* Attempt::unfilled_to_carry() const {
+Timestamp Attempt::unfilled_to_carry() const {
   for (std::size_t at = 0; at < accesses_.size(); ++at) {
     const Access& access = accesses_[at];
     if (access.key.intent == Intent::overwrite && written_[at] == State::unfilled &&
         access.before != nullptr && access.before->state() == State::unfilled) {
-      return access.before;
+      return access.before->ts();
     }
   }
-  return nullptr;
+  return {};
 }
 
 State Attempt::carry_forward(const Access& access) {
@@ -174,6 +184,10 @@ void Attempt::publish(Task& task, std::size_t position) {
   }
   task.status = missed_ ? Status::missed : status();
   if (batch_->has_digest) add_to_digest(task, position);
+  if (batch_->indexes != nullptr && ran_ && task.status == Status::committed &&
+      !index_changes().empty()) {
+    batch_->note_changes(position, worker_, index_changes());
+  }
 
   bool leaves_absent = false;
   State* written = written_.data();
@@ -257,7 +271,8 @@ inline bool Attempt::is_present(const Version* version) {
   if (version == nullptr) return false;
   const State state = version->state();
   if (state == State::unfilled) {
-    awaited_ = version;  // Noted here, so that it counts even if the procedure catches the throw.
+    // Noted here, so that it counts even if the procedure catches the throw.
+    awaited_ = version->ts();
     throw Unready{};
   }
   return state == State::present;
@@ -302,6 +317,48 @@ std::optional<std::string_view> Attempt::find_undeclared(const Table& table,
   const Version* const version = visible_at(entry.head, now());
   key_record = entry.key_record;
   return is_present(version) ? std::optional(draft_.rest_of(table, *version)) : std::nullopt;
+}
+
+View::Sources Attempt::sources(const Index& index) {
+  if (const Timestamp writer = recent_.catch_up(index, now()); writer != Timestamp{}) {
+    batch_->index_notes()[number(now()) - number(batch_->first_ts())].awaited = &index;
+    awaited_ = writer;
+    throw Unready{};
+  }
+  return {store_, *(*batch_->indexes)[index], now(), &recent_.of(index)};
+}
+
+Row Attempt::stored(const Table& table, const Key& key) {
+  HashIndex::Entry found;
+  if (const std::size_t at = finder_.find(accesses_, key); at != accesses_.size()) {
+    found = {accesses_[at].key.record(), accesses_[at].before};
+  } else {
+    found = store_.index(key).find(key);
+  }
+  const Version* const version = visible_at(found.head, now());
+  return is_present(version) ? Row(found.key_record, draft_.rest_of(table, *version).data())
+                             : Row();
+}
+
+Row Attempt::written_at(std::size_t at) const {
+  if (written_[at] == State::absent) return {};
+  return {accesses_[at].key.record(), accesses_[at].after->row().data()};
+}
+
+std::optional<Row> Attempt::written(const Key& key) {
+  const std::size_t at = finder_.find(accesses_, key);
+  if (at == accesses_.size()) return draft_.written(key);
+  return written_[at] == State::unfilled ? std::nullopt : std::optional(written_at(at));
+}
+
+void Attempt::list_writes(std::vector<Write>& writes) {
+  const Catalog& catalog = procedures_->catalog();
+  for (std::size_t at = 0; at < accesses_.size(); ++at) {
+    if (written_[at] == State::unfilled) continue;
+    const Table& table = catalog.table(accesses_[at].key.table);
+    if (!table.indexes().empty()) writes.push_back({&table, accesses_[at].key, written_at(at)});
+  }
+  draft_.list_writes(catalog, writes);
 }
 
 void Attempt::put(const Table& table, Values row) {

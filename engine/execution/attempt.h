@@ -31,17 +31,17 @@ class Attempt final : private Run {
     use(*store.watermark().application());
   }
 
-  void use(const Application& application) {
-    if (procedures_ && procedures_->generation() == application.generation) return;
-    procedures_.emplace(application);
-    trial_prefetcher_.forget();
+  void begin_batch(Batch& batch) {
+    use(*batch.application);
+    recent_.begin_batch(batch);
   }
 
   [[nodiscard]] TrialPrefetcher& trial_prefetcher() { return trial_prefetcher_; }
 
   // Runs a task that this worker has claimed, fills its placeholders and records its outcome.
-  // If it needs a version that is not filled yet, it has no effect and returns that version.
-  [[nodiscard]] const Version* run(Batch& batch, std::size_t position);
+  // If it needs an earlier transaction to be complete, it has no effect and returns that one's
+  // timestamp. Otherwise it returns zero.
+  [[nodiscard]] Timestamp run(Batch& batch, std::size_t position);
 
  private:
   Row get(const Table& table, Values key) override;
@@ -49,13 +49,24 @@ class Attempt final : private Run {
   MutableRow update(const Table& table, Values key) override;
   void erase(const Table& table, Values key) override;
 
+  Sources sources(const Index& index) override;
+  Row stored(const Table& table, const Key& key) override;
+  std::optional<Row> written(const Key& key) override;
+  void list_writes(std::vector<Write>& writes) override;
+  [[nodiscard]] Row written_at(std::size_t at) const;
+
+  void use(const Application& application) {
+    if (procedures_ && procedures_->generation() == application.generation) return;
+    procedures_.emplace(application);
+    trial_prefetcher_.forget();
+  }
   void begin(Batch& batch, std::size_t position);
   void call_procedure(std::size_t position);
   [[nodiscard]] bool recall(std::size_t position);
   void settle_id(Task& task);
   void add_to_digest(Task& task, std::size_t position);
   void note_miss();
-  [[nodiscard]] const Version* unfilled_to_carry() const;
+  [[nodiscard]] Timestamp unfilled_to_carry() const;
   void forget_writes();
   [[nodiscard]] Version::State carry_forward(const Access& access);
   void publish(Task& task, std::size_t position);
@@ -78,6 +89,7 @@ class Attempt final : private Run {
   HeapCache& heap_;
   Prefetcher& prefetcher_;
   TrialPrefetcher trial_prefetcher_{store_};
+  RecentEntries recent_;
   KeyEncoder encoder_;
   KeyFinder finder_;
   ByteBuffer encoded_row_;
@@ -99,7 +111,7 @@ class Attempt final : private Run {
   Draft draft_;
   WriteTally tally_;
   std::vector<bool> tallied_;  // For each access, where the keys are guessed.
-  const Version* awaited_ = nullptr;
+  Timestamp awaited_{};
   bool missed_ = false;
 };
 

@@ -7,6 +7,13 @@ const Draft::Write* Draft::find(const Key& key) {
   return at == writes_.size() ? nullptr : &writes_[at];
 }
 
+void Draft::list_writes(const Catalog& catalog, std::vector<View::Write>& to) const {
+  for (const Write& write : writes_) {
+    const Table& table = catalog.table(write.key.table);
+    if (!table.indexes().empty()) to.push_back({&table, write.key, write.row()});
+  }
+}
+
 Draft::Write& Draft::write_of(const Key& key) {
   const std::size_t at = finder_.find(std::span(writes_), key);
   if (at != writes_.size()) return writes_[at];

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "engine/catalog/row.h"
+#include "engine/execution/view.h"
 #include "engine/store/key_finder.h"
 #include "engine/store/version.h"
 
@@ -29,6 +30,13 @@ class Draft {
 
   [[nodiscard]] const Write* find(const Key& key);
   [[nodiscard]] std::span<const Write> writes() const { return writes_; }
+
+  // As View's.
+  [[nodiscard]] std::optional<Row> written(const Key& key) {
+    const Write* const write = find(key);
+    return write != nullptr ? std::optional<Row>(write->row()) : std::nullopt;
+  }
+  void list_writes(const Catalog& catalog, std::vector<View::Write>& to) const;
 
   const Write& put(const Key& key, std::string_view rest);
   void erase(const Key& key) { write_of(key).present = false; }

@@ -24,16 +24,16 @@ void back_off(std::size_t round) {
   }
 }
 
-const Version* unfilled_input(std::span<const Access> accesses, std::size_t& known_filled) {
+Timestamp unfilled_input(std::span<const Access> accesses, std::size_t& known_filled) {
   for (std::size_t at = known_filled; at < accesses.size(); ++at) {
     const Version* const before = accesses[at].before;
     if (before != nullptr && before->state() == Version::State::unfilled &&
         accesses[at].key.intent != Intent::overwrite) {
       known_filled = at;
-      return before;
+      return before->ts();
     }
   }
-  return nullptr;
+  return {};
 }
 
 Batch& batch_of(Timestamp ts, Batch& current) {
@@ -47,7 +47,7 @@ Batch& batch_of(Timestamp ts, Batch& current) {
 }  // namespace
 
 bool Executor::process(Batch& batch) {
-  attempt_.use(*batch.application);
+  attempt_.begin_batch(batch);
   std::size_t shares = 0;
   for (; const std::optional<Batch::Share> share = batch.take_share(); ++shares) {
     run_share(batch, *share);
@@ -83,8 +83,8 @@ void Executor::run_share(Batch& batch, Batch::Share share) {
 
 // The only worker takes the tasks in order, so it has nothing to claim and nothing to wait for.
 void Executor::run_alone(Batch& batch, std::size_t position) {
-  const Version* const unfilled = attempt_.run(batch, position);
-  BOHM_CHECK(unfilled == nullptr);
+  const Timestamp awaited = attempt_.run(batch, position);
+  BOHM_CHECK(awaited == Timestamp{});
   batch.tasks()[position].shared_state().store(Task::State::complete, std::memory_order_relaxed);
 }
 
@@ -136,14 +136,14 @@ inline Executor::Progress Executor::try_run(Frame& frame, Timestamp& producer) {
   }
 
   // Looking at the declared inputs first means that a procedure is rarely started in vain.
-  const Version* input = unfilled_input(frame.batch->accesses(task), frame.inputs_filled);
-  if (input == nullptr) input = attempt_.run(*frame.batch, frame.position);
-  if (input != nullptr) producer = input->ts();
+  producer = unfilled_input(frame.batch->accesses(task), frame.inputs_filled);
+  if (producer == Timestamp{}) producer = attempt_.run(*frame.batch, frame.position);
+  const bool has_run = producer == Timestamp{};
 
   // Release: passes on the outcome, or the half-written placeholders for the next run.
-  task.shared_state().store(input == nullptr ? Task::State::complete : Task::State::unprocessed,
+  task.shared_state().store(has_run ? Task::State::complete : Task::State::unprocessed,
                             std::memory_order_release);
-  return input == nullptr ? Progress::complete : Progress::needs_input;
+  return has_run ? Progress::complete : Progress::needs_input;
 }
 
 }  // namespace bohm::engine

@@ -33,6 +33,9 @@ std::string_view Rehearsal::run(Procedure& procedure, Values args,
         committed_.erase(write.key);
       }
     }
+    for (const auto& [index, entry, added] : index_changes()) {
+      if (added) added_[index].emplace(entry, now());
+    }
   }
   guess_.clear();
   for (const Draft::Write& write : touched_.writes()) add_to_guess(guess_, write.key);
@@ -61,7 +64,11 @@ void Rehearsal::allow_write(const Table& table, const Key& key) {
 
 Row Rehearsal::get(const Table& table, Values parts) {
   const Key key = encoder_.from_parts(table, parts);
-  if (const Draft::Write* const write = own_.find(key)) return write->row();
+  const std::optional<Row> own = own_.written(key);
+  return own ? *own : stored(table, key);
+}
+
+Row Rehearsal::stored(const Table& table, const Key& key) {
   const std::optional<std::string_view> rest = earlier(table, key);
   return rest ? Row(own_.keep(key.bytes()).data(), rest->data()) : Row();
 }

@@ -13,8 +13,12 @@ namespace bohm::engine {
 class Rehearsal final : private Run {
  public:
   // For the batch that starts at `first_ts`.
-  Rehearsal(Store& store, Timestamp first_ts, BatchClock clock, std::uint64_t seed)
-      : store_(store), next_{first_ts, clock.time_us, seed}, ids_expire_us_(clock.ids_expire_us) {}
+  Rehearsal(Store& store, const Catalog& catalog, const IndexSet* indexes, Timestamp first_ts,
+            BatchClock clock, std::uint64_t seed)
+      : store_(store),
+        catalog_(catalog),
+        next_{first_ts, clock.time_us, seed, indexes},
+        ids_expire_us_(clock.ids_expire_us) {}
 
   // For the next call's id. Returns false if that has an outcome, so that the call will not run.
   [[nodiscard]] bool claim(const Key& id);
@@ -29,6 +33,7 @@ class Rehearsal final : private Run {
     return {};
   }
 
+  [[nodiscard]] Timestamp next_ts() const { return next_.ts; }
   [[nodiscard]] std::size_t held_bytes() const { return committed_.kept_bytes(); }
 
  private:
@@ -37,14 +42,23 @@ class Rehearsal final : private Run {
   MutableRow update(const Table& table, Values parts) override;
   void erase(const Table& table, Values parts) override;
 
+  Sources sources(const Index& index) override {
+    return {store_, *(*next_.indexes)[index], now(), &added_[&index]};
+  }
+  Row stored(const Table& table, const Key& key) override;
+  std::optional<Row> written(const Key& key) override { return own_.written(key); }
+  void list_writes(std::vector<Write>& writes) override { own_.list_writes(catalog_, writes); }
+
   // The row from before this call.
   [[nodiscard]] std::optional<std::string_view> earlier(const Table& table, const Key& key);
   void allow_write(const Table& table, const Key& key);
 
   Store& store_;
+  const Catalog& catalog_;
   Moment next_;
   std::int64_t ids_expire_us_;
   Draft committed_;
+  std::unordered_map<const Index*, EntrySet> added_;  // By those calls.
   KeyEncoder encoder_;
   ByteBuffer scratch_;
 

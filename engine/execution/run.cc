@@ -4,14 +4,16 @@
 
 #include "engine/base/limits.h"
 #include "engine/base/text.h"
+#include "engine/execution/range_scan.h"
 
 namespace bohm::engine {
 namespace {
 
 void check_result(std::string_view packed) {
   if (packed.size() > max_result_bytes) {
-    throw CallError(Code::too_large,
-                    fmt::format("a result may hold at most {} bytes", max_result_bytes));
+    throw CallError(Code::too_large, fmt::format("a result may hold at most {} bytes: return less, "
+                                                 "such as a page of a scan with `limit`",
+                                                 max_result_bytes));
   }
   const PackedValues values(packed);
   if (++values.begin() != values.end()) {
@@ -31,6 +33,12 @@ void Run::call(Procedure& procedure, Values args, const Moment& moment, ByteBuff
   try {
     procedure.run(*this, args);
     if (status_ == Status::committed && out.size() != begin) check_result(out.view().substr(begin));
+    if (status_ == Status::committed && moment.indexes != nullptr) {
+      if (const std::optional<std::string> clash = upkeep_.run(*this)) {
+        reject(*clash);
+        problem_.code = Code::unique_violation;
+      }
+    }
   } catch (const Unready&) {  // Whoever threw it knows, and disregards this run.
     status_ = Status::failed;
     problem_.code = Code::procedure_error;
@@ -57,6 +65,11 @@ void Run::throw_undeclared(const Table& table, const Key& key) {
   throw CallError(Code::undeclared_write,
                   fmt::format("{} is written, but `keys` did not declare that write",
                               table.describe_key(key.record())));
+}
+
+std::unique_ptr<Scan> Run::scan(const Table& table, const ScanOptions& options) {
+  View& view = *this;
+  return std::make_unique<RangeScan>(view, table, options);
 }
 
 void Run::reject(std::string_view reason) {

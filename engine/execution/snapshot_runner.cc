@@ -45,7 +45,7 @@ Outcome SnapshotRunner::run(std::string_view name, Values args, Origin origin) {
   reads_ = 0;
   deadline_ = Clock::now() + time_limit_;
   call(*(*procedures_)[id].procedure, arguments_.values(),
-       {snapshot_, Environment::system_time_us(), ++seed_}, value_);
+       {snapshot_, Environment::system_time_us(), ++seed_, nullptr}, value_);
   draft_.clear();
   if (status() != Status::committed) {
     if (problem().code == Code::shutting_down || problem().code == Code::no_such_state)
@@ -74,11 +74,26 @@ void SnapshotRunner::check_limits() {
   }
 }
 
+View::Sources SnapshotRunner::sources(const Index& index) {
+  check_limits();
+  pin_->check_readable(index.table());
+  const Entries& entries = *(*pin_->indexes())[index];
+  if (snapshot_ < entries.since) {
+    throw CallError(Code::no_such_state,
+                    fmt::format("{} has been in order only since {}, so it cannot be scanned at {}",
+                                index.describe(), number(entries.since), number(snapshot_)));
+  }
+  return {store_, entries, snapshot_, nullptr, &*pin_};
+}
+
 Row SnapshotRunner::get(const Table& table, Values parts) {
+  return stored(table, encoder_.from_parts(table, parts));
+}
+
+Row SnapshotRunner::stored(const Table& table, const Key& key) {
   if (reads_ % reads_between_checks == 0) check_limits();
   ++reads_;
   pin_->check_readable(table);
-  const Key key = encoder_.from_parts(table, parts);
 
   // What is found outlasts the guard: the pin keeps the version, and the version a wide key.
   const Watermark::Guard guard(*pin_);

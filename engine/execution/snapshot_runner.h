@@ -37,6 +37,8 @@ class SnapshotRunner final : private Run {
   void put(const Table& table, Values row) override;
   MutableRow update(const Table& table, Values key) override;
   void erase(const Table& table, Values key) override;
+  Sources sources(const Index& index) override;
+  Row stored(const Table& table, const Key& key) override;
 
   void check_limits();
   [[nodiscard]] Outcome end(Status status, Timestamp ts, const Problem& why);

@@ -2,7 +2,11 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <array>
+
 #include "engine/base/outcome.h"
+#include "engine/base/text.h"
 
 namespace bohm::engine {
 namespace {
@@ -115,6 +119,97 @@ class Put final : public TableProcedure {
   std::vector<Value> key_;
 };
 
+// Its options are resolved into their values, in the order of `names`.
+class ScanRows final : public TableProcedure {
+ public:
+  using TableProcedure::TableProcedure;
+
+  void run(Transaction& tx, Values args) override {
+    const std::unique_ptr<Scan> scan = tx.scan(table(args), read_options(args.subspan(1)));
+    ValueWriter out = tx.result();
+    const std::size_t mark = out.open(Kind::list);
+    for (std::size_t rows = 0; const Row row = scan->next(); ++rows) {
+      add_row(out, table(args), row);
+      tx.forget_rows();
+      if (out.bytes_since(mark) <= max_result_bytes) continue;
+      throw CallError(
+          Code::too_large,
+          fmt::format("a result may hold {} bytes, which is {} of these rows: set `limit`, "
+                      "and go on from the last row with `from` or `to`; or use `bohm dump`",
+                      max_result_bytes, rows));
+    }
+    out.close(mark);
+  }
+
+ private:
+  enum Option : std::size_t { index, reverse, limit, prefix, from, to };
+  static constexpr std::array<std::string_view, 6> names{"index",  "reverse", "limit",
+                                                         "prefix", "from",    "to"};
+  static constexpr std::array kinds{Kind::string, Kind::boolean, Kind::int64,
+                                    Kind::list,   Kind::list,    Kind::list};
+
+  ScanOptions read_options(Values options) {
+    for (const std::size_t bound : {prefix, from, to}) {
+      PackedValues(options[bound].is_null() ? "" : options[bound].payload())
+          .unpack(bounds_.at(bound - prefix));
+    }
+    return {options[index].is_null() ? "" : options[index].as_string(),
+            bounds_[0],
+            bounds_[1],
+            bounds_[2],
+            options[reverse] == true,
+            options[limit].is_null() ? ScanOptions::no_limit : options[limit].word()};
+  }
+
+  static void name_options(const Value& given, std::span<Value> options) {
+    const auto refuse = [](const std::string& why) { throw CallError(Code::bad_arguments, why); };
+    if (given.is_null()) return;
+    if (given.kind() != Kind::map) {
+      refuse(fmt::format(R"(options are a map such as {{"limit": 10}}, not {})", to_string(given)));
+    }
+    for (auto field = given.as_map().begin(); field != given.as_map().end();) {
+      const std::string_view option = (*field++).as_string();
+      const Value value = *field++;
+      const std::size_t at = std::ranges::find(names, option) - names.begin();
+      if (at == names.size())
+        refuse(fmt::format("a scan has no option {}{}", quote(option), suggest(option, names)));
+      if (!options[at].is_null()) refuse(fmt::format("`{}` is given twice", option));
+      if (!value.is_null() &&
+          (value.kind() != kinds.at(at) || (at == limit && value.as_int64() < 0))) {
+        const std::array<std::string_view, 4> wanted{"a name", "true or false", "a count of rows",
+                                                     "a list of key parts"};
+        refuse(fmt::format("`{}` takes {}, not {}", option,
+                           wanted.at(std::min<std::size_t>(at, prefix)), to_string(value)));
+      }
+      options[at] = value;
+    }
+  }
+
+  void resolve_rest(const Table& table, Arguments& args) override {
+    resolved().resize(1 + names.size());
+    const std::span<Value> options = std::span(resolved()).subspan(1);
+    name_options(args.values()[1], options);
+    const Index& order = table.index(read_options(Values(options)).index);
+
+    packed_.clear();
+    ValueWriter out(packed_);
+    for (const std::size_t bound : {prefix, from, to}) {
+      std::vector<Value>& parts = bounds_.at(bound - prefix);
+      for (std::size_t at = 0; at < std::min(parts.size(), order.parts().size()); ++at) {
+        parts[at] = args.decode(parts[at], order.parts()[at]->type());
+      }
+      order.encode_bound(names.at(bound), parts, encoded());
+      const std::size_t mark = out.open(Kind::list);
+      for (const Value& part : parts) out.add(part);
+      out.close(mark);
+    }
+    std::ranges::copy(PackedValues(packed_.view()), options.begin() + prefix);
+  }
+
+  std::array<std::vector<Value>, 3> bounds_;
+  ByteBuffer packed_;
+};
+
 }  // namespace
 
 std::vector<ProcedureDefinition> builtins(const Catalog& catalog) {
@@ -123,6 +218,7 @@ std::vector<ProcedureDefinition> builtins(const Catalog& catalog) {
   all.push_back({{"get", {table, {"key"}}, true}, std::make_unique<Get>(catalog)});
   all.push_back({{"put", {table, {"row"}}}, std::make_unique<Put>(catalog)});
   all.push_back({{"delete", {table, {"key"}}, true}, std::make_unique<Delete>(catalog)});
+  all.push_back({{"scan", {table, {"options"}}, false, true}, std::make_unique<ScanRows>(catalog)});
   return all;
 }
 

@@ -1,4 +1,4 @@
-// The procedures that every application has: get, put and delete.
+// The procedures that every application has: get, put, delete and scan.
 #pragma once
 
 #include <vector>
@@ -20,7 +20,7 @@ class Builtin : public Procedure {
 inline constexpr ProcedureId get_procedure{0};
 inline constexpr ProcedureId put_procedure{1};
 inline constexpr ProcedureId delete_procedure{2};
-inline constexpr std::size_t builtin_count = 3;
+inline constexpr std::size_t builtin_count = 4;
 
 [[nodiscard]] std::vector<ProcedureDefinition> builtins(const Catalog& catalog);
 

@@ -62,12 +62,37 @@ void compare_columns(const Table& old, const Table& table, Change& change) {
   }
 }
 
+void compare_indexes(const Table& old, const Table& table, Change& change) {
+  const auto namesake = [](const Table& of, const Index& index) -> const Index* {
+    for (const Index& each : of.indexes()) {
+      if (each.definition().name == index.definition().name) return &each;
+    }
+    return nullptr;
+  };
+  const auto step = [&](std::string_view verb, const Index& index) {
+    change.steps.push_back(
+        index.is_primary()
+            ? fmt::format("make table {} {}", old.name(),
+                          verb == "add" ? "ordered" : "a hash table")
+            : fmt::format("{} index {}.{}", verb, old.name(), index.definition().name));
+  };
+  for (const Index& index : table.indexes()) {
+    const Index* const before = namesake(old, index);
+    if (before == nullptr) step("add", index);
+    if (before != nullptr && before->definition() != index.definition()) step("replace", index);
+  }
+  for (const Index& index : old.indexes()) {
+    if (namesake(table, index) == nullptr) step("remove", index);
+  }
+}
+
 Catalog plan_tables(const Catalog& current, const Catalog& wanted, Change& change) {
   Catalog next = current.emptied();
   for (const auto& table : wanted.tables()) {
     const std::shared_ptr<const Table> old = current.find(table->name());
     if (old && have_same_key(*old, *table)) {
       compare_columns(*old, *table, change);
+      compare_indexes(*old, *table, change);
       next.add(table->definition(), old);
       continue;
     }

@@ -19,7 +19,8 @@
 
 namespace bohm::engine {
 
-// Takes the keys of a call before it is sequenced. A key may be named more than once.
+// Takes the keys of a call before it is sequenced. A key may be named more than once. For an int64,
+// it may have Value::ts_to_come().
 class Keys {
  public:
   // The call may write this key, and read it.
@@ -39,11 +40,36 @@ class Keys {
 // Thrown through a procedure that reads what an earlier call has yet to write. It is run again.
 struct Unready {};
 
+// Bounds are the first one or more parts of the key, or of an index's columns and then the rest of
+// the key. Each that is not empty narrows the range.
+struct ScanOptions {
+  static constexpr std::size_t no_limit = ~std::size_t{0};
+
+  std::string_view index;  // Empty for the key of an ordered table.
+  Values prefix;
+  Values from;           // Included.
+  Values to;             // Excluded.
+  bool reverse = false;  // The same range, from its end.
+  std::size_t limit = no_limit;
+};
+
+// Which rows it has, and in what order, is settled as it is opened, with the call's writes until
+// then. Each is read as it is reached: with any later change, and not at all if it has been
+// deleted. It must not outlast its call.
+class Scan {
+ public:
+  virtual ~Scan() = default;
+  [[nodiscard]] virtual Row next() = 0;  // None at the end.
+};
+
 // One call's view of the database: everything before it in the serial order, and its own writes.
 // A row that it hands out lasts until the call ends, or writes that key again.
 class Transaction {
  public:
   [[nodiscard]] virtual Row get(const Table& table, Values key) = 0;
+
+  [[nodiscard]] virtual std::unique_ptr<Scan> scan(const Table& table,
+                                                   const ScanOptions& options) = 0;
 
   // A hint that no row handed out so far will be used again.
   virtual void forget_rows() {}

@@ -125,11 +125,12 @@ void Admission::add_logged(ProcedureId procedure, std::string_view packed_args, 
 }
 
 void Admission::declare_guessed(std::string_view guess) {
-  for_each_guessed(guess, procedures_.catalog(), [&](const Table& table, std::string_view record) {
-    Key key = encoder_.from_record(table, record);
-    key.intent = Intent::write;
-    keep(key);
-  });
+  for_each_guessed(guess, procedures_.catalog(),
+                   [&](const Table& table, std::string_view record, std::uint16_t ts_columns) {
+                     Key key = encoder_.from_record(table, record);
+                     key.intent = Intent::write;
+                     keep(key, ts_columns);
+                   });
 }
 
 void Admission::declare_id(const CallId& id, Once once) {
@@ -172,6 +173,8 @@ void Admission::refuse(Problem problem, const CallId& id) {
 void Admission::take_back(Status status, Problem problem, const CallId& id) {
   open_->arguments.truncate(open_->calls.empty() ? 0 : open_->calls.back().arguments_end);
   open_->accesses.truncate(first_key_);
+  while (!open_->stamps.empty() && open_->stamps.back().access >= first_key_)
+    open_->stamps.pop_back();
   if (id.id.empty() || id.id.size() > max_id_bytes) {
     open_->refusals.push_back({open_->calls.size(), status, std::move(problem)});
     return;
@@ -207,14 +210,15 @@ void Admission::take_back(Status status, Problem problem, const CallId& id) {
 
 [[gnu::noinline]] void Admission::declare_with_care(const Table& table, Values parts,
                                                     Intent intent) {
+  const std::uint16_t ts_columns = take_out_ts(table, parts);
   Key key = encoder_.from_parts(table, parts);
   key.intent = intent;
   const std::span<Access> earlier = open_->accesses.items().subspan(first_key_);
   const bool seen = std::exchange(named_by_[key.hash % named_by_.size()], call_) == call_;
-  if (const std::size_t twin = seen ? finder_.find(earlier, key) : earlier.size();
+  if (const std::size_t twin =
+          seen && ts_columns == 0 ? finder_.find(earlier, key) : earlier.size();
       twin != earlier.size()) {
-    Intent& merged = earlier[twin].key.intent;
-    merged = static_cast<Intent>(number(merged) | number(intent));
+    earlier[twin].key.intent = earlier[twin].key.intent | intent;
     return;
   }
 
@@ -223,10 +227,33 @@ void Admission::take_back(Status status, Problem problem, const CallId& id) {
   if (wide_key_bytes_ > max_wide_key_bytes) {
     throw_too_large("declares", max_wide_key_bytes, "bytes of keys");
   }
-  keep(key);
+  keep(key, ts_columns);
 }
 
-void Admission::keep(Key key) {
+// Returns the columns that are to hold the timestamp, and leaves zeros in their place.
+std::uint16_t Admission::take_out_ts(const Table& table, Values& parts) {
+  unsigned columns = 0;
+  for (std::size_t at = 0; at < std::min(parts.size(), table.key().size()); ++at) {
+    if (!parts[at].is_ts_to_come()) continue;
+    if (const Column& column = *table.key()[at]; column.type() != Type::int64) {
+      throw CallError(Code::bad_arguments,
+                      fmt::format("a timestamp is an int64, and column '{}' of '{}' takes {}",
+                                  column.name(), table.name(), name(column.type())));
+    }
+    if (columns == 0) key_parts_.assign(parts.begin(), parts.end());
+    key_parts_[at] = 0;
+    columns |= 1U << at;
+  }
+  if (columns != 0) parts = key_parts_;
+  return static_cast<std::uint16_t>(columns);
+}
+
+void Admission::keep(Key key, std::uint16_t ts_columns) {
+  if (ts_columns != 0) {
+    open_->stamps.push_back({static_cast<std::uint32_t>(open_->calls.size()),
+                             static_cast<std::uint32_t>(open_->accesses.size()), ts_columns});
+    key.hash = ~key.hash;  // Until it is stamped, it equals no other.
+  }
   if (key.wide) {
     key = key.moved_to(open_->wide_keys.allocate(key.wide_key().total_bytes(), alignof(WideKey)));
   }
@@ -236,6 +263,7 @@ void Admission::keep(Key key) {
 void Admission::write(const Table& table, Values key) { declare(table, key, Intent::write); }
 void Admission::read(const Table& table, Values key) { declare(table, key, Intent::read); }
 void Admission::overwrite(const Table& table, Values key) {
+  if (!table.indexes().empty()) return write(table, key);  // The old row's entries must go.
   overwrites_ = true;
   declare(table, key, Intent::overwrite);
 }

@@ -76,7 +76,8 @@ class Admission final : private Keys {
   void declare_guessed(std::string_view guess);
   void declare_id(const CallId& id, Once once);
   void close_call(ProcedureId procedure, KeySource source, std::string_view guess, Once once);
-  void keep(Key key);
+  [[nodiscard]] std::uint16_t take_out_ts(const Table& table, Values& parts);
+  void keep(Key key, std::uint16_t ts_columns = 0);
   void take_back(Status status, Problem problem, const CallId& id);
 
   std::shared_ptr<const Application> application_;
@@ -89,6 +90,7 @@ class Admission final : private Keys {
   // Of the call being added.
   Arguments arguments_;
   std::vector<Value> unpacked_;
+  std::vector<Value> key_parts_;
   KeyEncoder encoder_;
   KeyFinder finder_;
   std::size_t first_key_ = 0;

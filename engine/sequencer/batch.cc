@@ -32,8 +32,14 @@ void Batch::seal(const Header& header, Layout layout, Tuning tuning) {
   number_ = header.number;
   layout_ = layout;
   tuning_ = tuning;
+  Timestamp ts = header.first_ts;
+  for (const auto& submission : submissions_) {
+    if (!submission->stamps.empty()) submission->stamp(0, submission->calls.size(), ts);
+    ts = ts + submission->calls.size();
+  }
   build_message(header);
   build_tasks();
+  index_notes_.assign(indexes != nullptr ? tasks_.size() : 0, {});
   route(layout);
 
   outputs_.resize(layout.execution);
@@ -193,6 +199,22 @@ bool Batch::has_room_for_surplus(std::size_t result_bytes) {
   return (surplus_bytes_ += result_bytes) <= max_surplus_result_bytes;
 }
 
+void Batch::note_changes(std::size_t position, std::size_t worker,
+                         std::span<const EntryChange> changes) {
+  auto& memory = outputs_[worker].changes;
+  if (!memory) memory = std::make_unique<std::pmr::monotonic_buffer_resource>();
+  auto* const copies =
+      static_cast<EntryChange*>(memory->allocate(changes.size_bytes(), alignof(EntryChange)));
+  EntryChange* copy = copies;
+  for (const auto& [index, entry, added] : changes) {
+    auto* const bytes = static_cast<char*>(memory->allocate(entry.size(), 1));
+    copy_bytes(bytes, entry);
+    std::construct_at(copy++, EntryChange{index, {bytes, entry.size()}, added});
+    outputs_[worker].row_bytes += entry.size();
+  }
+  index_notes_[position].changes = {copies, copy};
+}
+
 Value Batch::value_of(const Task& task) const {
   if (task.value_offset >= Task::dropped_value) return {};
   return *PackedValues::Iterator(outputs_[task.worker].values.view().data() + task.value_offset);
@@ -228,6 +250,7 @@ void Batch::clear() {
     output.values.clear();
     output.row_bytes = 0;
     output.digest = 0;
+    if (output.changes) output.changes->release();
     output.leaves_absent = false;
   }
 }

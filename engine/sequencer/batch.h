@@ -20,6 +20,7 @@
 
 #include "engine/base/hardware.h"
 #include "engine/base/tuning.h"
+#include "engine/index/index_set.h"
 #include "engine/sequencer/submission.h"
 #include "engine/store/watermark.h"
 #include "schema/batch.capnp.h"
@@ -95,6 +96,15 @@ class Batch {
     std::size_t row_bytes = 0;   // Written by this worker.
     std::uint64_t digest = 0;    // Of its tasks.
     bool leaves_absent = false;  // One of its tasks does.
+
+    // For its tasks' changes to indexes, which other workers read while it adds more.
+    std::unique_ptr<std::pmr::monotonic_buffer_resource> changes;
+  };
+
+  // Of one task, if the application has indexes.
+  struct IndexNote {
+    std::span<const EntryChange> changes;
+    const Index* awaited = nullptr;  // A run of it could not scan this one yet.
   };
 
   // What one CC worker's placeholders have replaced: a short cut to collecting them.
@@ -121,7 +131,8 @@ class Batch {
   void clear();
 
   std::shared_ptr<const Application> application;
-  bool changes_application = false;  // It is the first to have that one.
+  const IndexSet* indexes = nullptr;  // Null if it has none. Set before seal().
+  bool changes_application = false;   // It is the first to have that one.
   bool memory_is_short = false;
   bool has_digest = false;          // Its outcomes are to be compared between runs.
   std::atomic<bool> durable{true};  // Or it need not be. The log's writer sets it.
@@ -170,6 +181,8 @@ class Batch {
   [[nodiscard]] bool report_complete(std::size_t shares);
   [[nodiscard]] bool has_room_for_surplus(std::size_t result_bytes);
   [[nodiscard]] Output& output(std::size_t worker) { return outputs_[worker]; }
+  [[nodiscard]] std::span<IndexNote> index_notes() { return index_notes_; }
+  void note_changes(std::size_t position, std::size_t worker, std::span<const EntryChange> changes);
   void set_outcome_ts(std::size_t position, Timestamp ts) { outcome_ts_[position] = ts; }
 
   // Once it is executed.
@@ -208,6 +221,7 @@ class Batch {
   std::vector<std::vector<Step>> picked_lanes_;
   std::vector<Replaced> replaced_;
   std::vector<Output> outputs_;
+  std::vector<IndexNote> index_notes_;
   std::size_t share_tasks_ = 1;
 
   alignas(cache_line_bytes) std::atomic<std::size_t> cc_workers_left_{0};

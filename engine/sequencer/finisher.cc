@@ -39,10 +39,20 @@ std::vector<std::shared_ptr<Submission>> Finisher::finish(const std::shared_ptr<
     --submission->ticket->open_submissions;
     first += submission->calls.size();
   }
+  answer_finished();
+  return again;
+}
+
+void Finisher::refuse(const Submission& submission, const Problem& problem) {
+  submission.ticket->answers.abandon(Status::refused, problem);
+  --submission.ticket->open_submissions;
+  answer_finished();
+}
+
+void Finisher::answer_finished() {
   for (; !tickets_.empty() && tickets_.front().open_submissions == 0; tickets_.pop_front()) {
     tickets_.front().on_answers(std::move(tickets_.front().answers));
   }
-  return again;
 }
 
 void Finisher::abandon(const Problem& problem) {
@@ -77,6 +87,7 @@ std::shared_ptr<Submission> Finisher::rehearse(Submission& source, Rehearsal& re
     const std::size_t at = source.rehearsed++;
     const Submission::Call& call = source.calls[at];
     PackedValues(source.arguments_of(at)).unpack(arguments_);
+    source.stamp(at, at + 1, rehearsal.next_ts());
     std::span<const Access> accesses = source.accesses_of(at);
     std::optional<Key> id;
     if (call.once != Once::no) {

@@ -48,6 +48,8 @@ class Finisher {
   [[nodiscard]] std::vector<std::shared_ptr<Submission>> finish(
       const std::shared_ptr<Batch>& batch);
 
+  void refuse(const Submission& submission, const Problem& problem);  // In place of running it.
+
   // The log has failed. Answers all that is open.
   void abandon(const Problem& problem);
 
@@ -56,6 +58,7 @@ class Finisher {
   [[nodiscard]] std::shared_ptr<Submission> rehearse(Submission& source, Rehearsal& rehearsal);
 
  private:
+  void answer_finished();
   void find_misses(const std::shared_ptr<Batch>& batch, const Submission& source, std::size_t first,
                    std::vector<std::shared_ptr<Submission>>& again);
   [[nodiscard]] Admission& admission_for(const Submission& source);

@@ -4,6 +4,8 @@
 #include <chrono>
 
 #include "engine/base/check.h"
+#include "engine/base/text.h"
+#include "engine/index/index_build.h"
 
 namespace bohm::engine {
 namespace {
@@ -26,6 +28,8 @@ Sequencer::Sequencer(Store& store, BatchLimits& limits, Misses& misses, const Se
       limits_(limits),
       misses_(misses),
       application_(watermark_.application()),
+      indexes_(watermark_.indexes()),
+      heap_(store.heap()),
       mode_(settings.mode),
       history_(settings.history),
       keep_ids_us_(settings.keep_ids.count()),
@@ -51,13 +55,12 @@ void Sequencer::enqueue(std::shared_ptr<Submission> submission) {
 
 std::shared_ptr<Batch> Sequencer::next_batch() {
   if (failure_) return nullptr;
-  if (waiting_.empty()) return garbage_backlog_ ? idle_batch() : nullptr;
-  if (!can_join_batch()) {
+  while (!waiting_.empty() && waiting_.front()->application != application_) {
     if (!drained()) return nullptr;
-    if (waiting_.front()->application != application_)
-      change_application(waiting_.front()->application);
-    if (waiting_.front()->needs_rehearsal) return rehearsed_batch();
+    if (!change_application(*waiting_.front())) finisher_.refuse(*dequeue(), refusal_);
   }
+  if (waiting_.empty()) return garbage_backlog_ ? idle_batch() : nullptr;
+  if (waiting_.front()->needs_rehearsal) return drained() ? rehearsed_batch() : nullptr;
   const bool full = waiting_load_ >= 1 || mode_ == Mode::replaying;
   if (in_flight_.size() >= (full ? max_in_flight : max_partial_in_flight)) return nullptr;
 
@@ -90,7 +93,8 @@ std::shared_ptr<Submission> Sequencer::dequeue() {
 // The calls are rehearsed with the very timestamps, time and seed that they then get.
 std::shared_ptr<Batch> Sequencer::rehearsed_batch() {
   read_clock();
-  Rehearsal rehearsal(store_, next_.first_ts, next_.clock, next_.seed);
+  Rehearsal rehearsal(store_, application_->catalog, indexes_.get(), next_.first_ts, next_.clock,
+                      next_.seed);
   std::shared_ptr<Batch> batch = pool_.take();
   double load = 0;
   do {
@@ -104,12 +108,27 @@ std::shared_ptr<Batch> Sequencer::rehearsed_batch() {
   return seal(std::move(batch));
 }
 
-void Sequencer::change_application(std::shared_ptr<const Application> application) {
+bool Sequencer::change_application(Submission& first) {
+  const std::shared_ptr<const Application>& application = first.application;
+  if (application == refused_application_.lock() ||
+      application->generation > application_->generation + 1) {
+    return false;
+  }
   BOHM_CHECK(application->generation == application_->generation + 1);
+  try {
+    std::shared_ptr<IndexBuild> build = std::move(first.index_build);
+    if (!build) build = std::make_shared<IndexBuild>(store_, application);
+    indexes_ = build->finish();
+  } catch (const CallError& error) {
+    refused_application_ = application;
+    refusal_ = {error.code(), clip(error.what(), max_reason_bytes)};
+    return false;
+  }
   store_.change_tables(application_->catalog, application->catalog, watermark_.executed());
-  application_ = std::move(application);
+  application_ = application;
   application_is_new_ = true;
   misses_.clear();
+  return true;
 }
 
 void Sequencer::read_clock() {
@@ -135,6 +154,7 @@ std::shared_ptr<Batch> Sequencer::idle_batch() {
 }
 
 std::shared_ptr<Batch> Sequencer::seal(std::shared_ptr<Batch> batch) {
+  batch->indexes = indexes_.get();
   batch->seal(next_, layout_, environment_.tuning);
   batch->changes_application = std::exchange(application_is_new_, false);
   batch->has_digest = mode_ != Mode::in_memory;
@@ -152,7 +172,8 @@ std::shared_ptr<Batch> Sequencer::seal(std::shared_ptr<Batch> batch) {
   batch->application = application_;
   batch->memory_is_short = limits_.memory().is_reached();
   batch->horizon.ids_expire_us = ids_removed_us_ = ids_to_remove_us();
-  watermark_.announce(batch->number(), batch->last_ts(), next_.clock, application_, batch->horizon);
+  watermark_.announce(batch->number(), batch->last_ts(), next_.clock, application_, indexes_,
+                      batch->horizon);
   snapshots_ended_ = batch->horizon.snapshots_ended;
   batch->to_collect.swap(uncollected_);
   for (const InFlight& earlier : in_flight_) {
@@ -196,8 +217,26 @@ void Sequencer::abandon() {
   finisher_.abandon(*failure_);
 }
 
+void Sequencer::update_indexes(Batch& batch) {
+  Timestamp ts = batch.first_ts();
+  for (const Batch::IndexNote& note : batch.index_notes()) {
+    for (const auto& [index, entry, added] : note.changes)
+      (*indexes_)[*index]->note(entry, ts, added);
+    ts = ts + 1;
+  }
+  for (Entries* const entries : indexes_->all()) {
+    entries->update(batch.horizon, BatchNumber{number(next_.number) - 1}, heap_);
+    if (entries->garbage_waits()) batch.garbage_waits = true;
+    if (entries->has_backlog()) batch.garbage_backlog = true;
+    batch.garbage_bytes += entries->garbage_bytes();
+  }
+}
+
 void Sequencer::retire(std::shared_ptr<Batch> batch) {
-  // The watermark moves first: a snapshot opened after an answer must include that call.
+  if (indexes_) update_indexes(*batch);
+
+  // The watermark moves before the answers go: a snapshot opened after an answer must include that
+  // call.
   watermark_.advance(batch->number(), batch->last_ts());
   limits_.memory().observe(store_.heap().used_bytes() + batch->garbage_bytes);
   if (history_.is_kept() && !batch->tasks().empty()) {

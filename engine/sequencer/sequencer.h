@@ -50,7 +50,8 @@ class Sequencer {
 
   void start_logging();  // When the replay is over.
 
-  // One from a later application changes to that. None from an earlier one may follow it.
+  // One from a later application changes to that. None from an earlier one may follow it, unless
+  // the change is refused, as are then all submissions that depend on it.
   void enqueue(std::shared_ptr<Submission> submission);
 
   // A batch for the CC stage, or null if none should start now. No call waits for a timer: a batch
@@ -91,7 +92,8 @@ class Sequencer {
   [[nodiscard]] bool can_join_batch() const;  // The next submission.
   [[nodiscard]] std::shared_ptr<Submission> dequeue();
   [[nodiscard]] std::shared_ptr<Batch> rehearsed_batch();
-  void change_application(std::shared_ptr<const Application> application);
+  [[nodiscard]] bool change_application(Submission& first);
+  void update_indexes(Batch& batch);
   void read_clock();
   [[nodiscard]] std::int64_t ids_to_remove_us() const;
   void abandon();
@@ -103,6 +105,10 @@ class Sequencer {
   BatchLimits& limits_;
   Misses& misses_;
   std::shared_ptr<const Application> application_;
+  std::shared_ptr<const IndexSet> indexes_;
+  HeapCache heap_;
+  std::weak_ptr<const Application> refused_application_;
+  Problem refusal_{};
   bool application_is_new_ = false;
   Mode mode_;
   History history_;

@@ -1,6 +1,7 @@
 #include "engine/sequencer/submission.h"
 
 #include "engine/sequencer/batch.h"
+#include "engine/store/key_finder.h"
 
 namespace bohm::engine {
 
@@ -9,7 +10,9 @@ void Submission::clear() {
   arguments.clear();
   accesses.clear();
   wide_keys.release();
+  stamps.clear();
   refusals.clear();
+  index_build.reset();
   load = 0;
   on_answers = nullptr;
   application.reset();
@@ -25,9 +28,30 @@ std::string_view Submission::arguments_of(std::size_t call) const {
                                  calls[call].arguments_end - calls[call].guess_bytes - begin);
 }
 
-std::span<const Access> Submission::accesses_of(std::size_t call) {
+std::span<Access> Submission::accesses_of(std::size_t call) {
   const std::size_t begin = call == 0 ? 0 : calls[call - 1].keys_end;
   return accesses.items().subspan(begin, calls[call].keys_end - begin);
+}
+
+void Submission::stamp(std::size_t begin, std::size_t end, Timestamp ts) {
+  KeyFinder finder;
+  for (auto at = std::ranges::lower_bound(stamps, begin, {}, &Stamp::call);
+       at != stamps.end() && at->call < end;) {
+    const std::size_t call = at->call;
+    for (; at != stamps.end() && at->call == call; ++at) {
+      accesses.items()[at->access].key.stamp(at->columns, ts + (call - begin));
+    }
+
+    // Only now can two of its keys turn out to be one. The later becomes a read of no row.
+    const std::span<Access> own = accesses_of(call);
+    finder.reset();
+    for (std::size_t later = 1; later < own.size(); ++later) {
+      const std::size_t twin = finder.find(own.first(later), own[later].key);
+      if (twin == later) continue;
+      own[twin].key.intent = own[twin].key.intent | own[later].key.intent;
+      own[later].key = {0, hash_narrow(0), id_table, false, Intent::read};
+    }
+  }
 }
 
 void Answers::ran_in(const std::shared_ptr<const Batch>& batch, std::size_t first,

@@ -21,6 +21,7 @@ namespace bohm::engine {
 
 class Answers;
 class Batch;
+class IndexBuild;
 struct Application;
 struct Ticket;
 
@@ -44,17 +45,26 @@ struct Submission {
     Problem problem;
   };
 
+  // A key that holds its call's timestamp, and so is finished only as the call is sequenced.
+  struct Stamp {
+    std::uint32_t call;
+    std::uint32_t access;
+    std::uint16_t columns;
+  };
+
   struct Replayed {
     BatchClock clock;
     std::uint64_t seed;
   };
 
   std::shared_ptr<const Application> application;
-  std::optional<Replayed> replayed;  // It is a batch from the log.
+  std::optional<Replayed> replayed;         // It is a batch from the log.
+  std::shared_ptr<IndexBuild> index_build;  // If it changes the application, and has begun one.
   std::vector<Call> calls;
   ByteBuffer arguments;
   Array<Access> accesses;  // Only their keys are set. Those of one call are distinct.
   std::pmr::monotonic_buffer_resource wide_keys;
+  std::vector<Stamp> stamps;
   std::vector<Refusal> refusals;
 
   double load = 0;  // The share of a full batch that it takes. One large call can take it past 1.
@@ -77,7 +87,8 @@ struct Submission {
     return origins.empty() ? static_cast<std::uint32_t>(call) : origins[call];
   }
   [[nodiscard]] std::string_view arguments_of(std::size_t call) const;  // Without any guess.
-  [[nodiscard]] std::span<const Access> accesses_of(std::size_t call);
+  [[nodiscard]] std::span<Access> accesses_of(std::size_t call);
+  void stamp(std::size_t begin, std::size_t end, Timestamp ts);  // Those calls are from `ts` on.
   void clear();
 };
 
@@ -101,7 +112,8 @@ class Answers {
   void ran_in(const std::shared_ptr<const Batch>& batch, std::size_t first,
               std::span<const std::uint32_t> origins);
 
-  // For the sequencer, when the log has failed: the outcome of every call that has none yet.
+  // For the sequencer, when the log or a change has failed: the outcome of every call that has none
+  // yet.
   void abandon(Status status, const Problem& problem) { abandoned_ = {0, status, problem}; }
   [[nodiscard]] const Problem* abandoned() const {
     return abandoned_ ? &abandoned_->problem : nullptr;

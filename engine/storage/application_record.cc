@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "engine/base/outcome.h"
+#include "engine/catalog/table_message.h"
 #include "engine/lua/module.h"
 #include "engine/plugin/module.h"
 #include "engine/procedure/procedure_set.h"
@@ -34,8 +35,7 @@ void write_table(Stored::Table::Builder to, const Table& table) {
     stored.setOptional(column++->optional());
     stored.setDefault(data_of(packed.view()));
   }
-  auto key = to.initKey(length_of(table.key()));
-  for (unsigned at = 0; at < key.size(); ++at) key.set(at, table.key()[at]->name());
+  set_key_and_indexes(to, table);
 }
 
 TableDefinition read_table(Stored::Table::Reader stored) {
@@ -49,6 +49,10 @@ TableDefinition read_table(Stored::Table::Reader stored) {
                              column.getOptional(), *PackedValues(packed).begin()});
   }
   table.key = strings_of(stored.getKey());
+  table.ordered = stored.getOrdered();
+  for (const auto index : stored.getIndexes()) {
+    table.indexes.push_back({index.getName(), strings_of(index.getColumns()), index.getUnique()});
+  }
   return table;
 }
 

@@ -112,12 +112,13 @@ std::shared_ptr<Submission> Replay::take() {
     ++answered_->open;
   }
   return admission_->take([answered = answered_](const Answers& answers) {
-    const Batch& batch = answers.batch();
-    Digest digest{batch.first_ts(), batch.digest()};
-    for (const Task& task : batch.tasks()) digest.marks += static_cast<char>(task.mark);
-
     const std::lock_guard lock(answered->mutex);
-    if (!digest.marks.empty()) answered->digests.push_back(std::move(digest));
+    if (const Problem* const refusal = answers.abandoned()) {
+      answered->refusal = refusal->reason;
+    } else if (const Batch& batch = answers.batch(); !batch.tasks().empty()) {
+      Digest& digest = answered->digests.emplace_back(Digest{batch.first_ts(), batch.digest()});
+      for (const Task& task : batch.tasks()) digest.marks += static_cast<char>(task.mark);
+    }
     if (--answered->open <= max_unanswered_batches / 2) answered->changed.notify_one();
   });
 }
@@ -143,6 +144,10 @@ void Replay::await_and_compare(std::size_t most_open) {
                                 now.marks.size() - 1));
     }
     (now.first_ts < then.first_ts ? replayed : recorded_).pop_front();
+  }
+  if (answered_->refusal) {
+    throw StorageError(fmt::format("replaying {}, a change of the application fails: {}",
+                                   directory_.path(), *answered_->refusal));
   }
 }
 

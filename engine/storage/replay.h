@@ -40,6 +40,7 @@ class Replay {
     std::condition_variable changed;
     std::size_t open = 0;
     std::deque<Digest> digests;
+    std::optional<std::string> refusal;  // Of a change, which the rows no longer allow.
   };
 
   void read_application(std::string_view record);

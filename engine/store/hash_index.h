@@ -68,6 +68,19 @@ class alignas(cache_line_bytes) HashIndex {
   }
   [[nodiscard]] std::size_t slot_count() const { return slots().size(); }
 
+  // Once the key's line is here: what find() and its caller will read next.
+  void prefetch_newest(const Key& key) const {
+    const std::span<Slot> all = slots();
+    for (const Slot& slot : all.subspan(home(key.hash) & (all.size() - 1), line_slots)) {
+      Version* const head = slot.head.load(std::memory_order_acquire);
+      if (!is_live(head)) continue;
+      if (key.wide ? slot.word >> address_bits != tag(key.hash) : slot.word != key.word) continue;
+      if (key.wide) prefetch(&wide_key(slot));
+      return prefetch(head);
+    }
+    prefetch(&all[(home(key.hash) + line_slots) & (all.size() - 1)]);
+  }
+
   // Where the search for a key starts, until the index is next rebuilt.
   class Line;
   [[nodiscard]] Line line(const Key& key) const;

@@ -19,6 +19,10 @@ inline constexpr std::size_t shard_count = std::size_t{1} << shard_bits;
 // What a call has declared that it does with a key, from least to most.
 enum class Intent : std::uint8_t { read = 1, overwrite = 2, write = read | overwrite };
 
+constexpr Intent operator|(Intent a, Intent b) {
+  return static_cast<Intent>(number(a) | number(b));
+}
+
 // The record of a key of more than one cell, behind its hash and size.
 struct WideKey {
   std::uint32_t hash;
@@ -66,6 +70,9 @@ struct Key {
     copy.word = std::bit_cast<std::uint64_t>(wide_key().copy_to(memory));
     return copy;
   }
+
+  // Sets the cells in `columns`, a bit for each, to `ts`. Whoever owns a wide record may.
+  void stamp(std::uint16_t columns, Timestamp ts);
 
   friend bool operator==(const Key& a, const Key& b) {
     if (a.hash != b.hash || a.table != b.table) return false;

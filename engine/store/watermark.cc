@@ -21,6 +21,7 @@ Watermark::Pin::Pin(Watermark& watermark, std::optional<Timestamp> at) : waterma
   clock_ = watermark_.clock_;
   watermark_.pins_.push_back(this);
   application_ = watermark_.application_;
+  indexes_ = watermark_.indexes_;
   if (at) table_starts_ = watermark_.table_starts_;
 }
 
@@ -52,6 +53,11 @@ void Watermark::start_at(Timestamp ts, BatchClock clock) {
   clock_ = clock;
 }
 
+void Watermark::start_with(std::shared_ptr<const IndexSet> indexes) {
+  const std::lock_guard lock(mutex_);
+  indexes_ = std::move(indexes);
+}
+
 void Watermark::fail(const Problem& problem, bool readable) {
   const std::lock_guard lock(mutex_);
   failure_ = problem;
@@ -69,13 +75,17 @@ void Watermark::advance(BatchNumber batch, Timestamp ts) {
 }
 
 void Watermark::announce(BatchNumber batch, Timestamp ts, BatchClock clock,
-                         const std::shared_ptr<const Application>& application, Horizon& horizon) {
+                         const std::shared_ptr<const Application>& application,
+                         const std::shared_ptr<const IndexSet>& indexes, Horizon& horizon) {
   const std::lock_guard lock(mutex_);
   announced_ = batch;
   sequenced_ = ts;
   clock_ = clock;
   oldest_ = std::max(oldest_, horizon.oldest);
-  if (application_ != application) application_ = application;
+  if (application_ != application) {
+    application_ = application;
+    indexes_ = indexes;
+  }
   horizon.executed = ts_;
   horizon.unreachable = batch_;
   horizon.pins.clear();
@@ -99,6 +109,11 @@ void Watermark::start_table(TableId table, Timestamp ts) {
 std::shared_ptr<const Application> Watermark::application() const {
   const std::lock_guard lock(mutex_);
   return application_;
+}
+
+std::shared_ptr<const IndexSet> Watermark::indexes() const {
+  const std::lock_guard lock(mutex_);
+  return indexes_;
 }
 
 Timestamp Watermark::oldest() const {

@@ -20,6 +20,7 @@
 namespace bohm::engine {
 
 struct Application;
+class IndexSet;
 class Table;
 
 // The times that a batch carries (schema/batch.capnp).
@@ -70,6 +71,10 @@ class Watermark {
     // The latest when it was made, which can read every row that it sees.
     [[nodiscard]] const Application& application() const { return *application_; }
 
+    [[nodiscard]] const IndexSet* indexes() const {
+      return indexes_.get();
+    }  // Null if it has none.
+
     // Throws CallError if the table did not then hold what it would be read as.
     void check_readable(const Table& table) const;
 
@@ -87,6 +92,7 @@ class Watermark {
     BatchClock clock_;
     std::atomic<BatchNumber> guarded_{unguarded};
     std::shared_ptr<const Application> application_;
+    std::shared_ptr<const IndexSet> indexes_;
     std::vector<Timestamp> table_starts_;  // Only for a past state.
   };
 
@@ -110,6 +116,7 @@ class Watermark {
 
   // Before the first batch: the store holds a checkpoint.
   void start_at(Timestamp ts, BatchClock clock);
+  void start_with(std::shared_ptr<const IndexSet> indexes);
 
   // Every batch up to `batch`, whose last transaction is `ts`, is executed and durable.
   void advance(BatchNumber batch, Timestamp ts);
@@ -117,7 +124,8 @@ class Watermark {
   // A batch whose last transaction is `ts` is about to go to the workers. This takes the history in
   // its horizon, and fills in the rest.
   void announce(BatchNumber batch, Timestamp ts, BatchClock clock,
-                const std::shared_ptr<const Application>& application, Horizon& horizon);
+                const std::shared_ptr<const Application>& application,
+                const std::shared_ptr<const IndexSet>& indexes, Horizon& horizon);
 
   // It will advance no more. Later snapshots see the last durable state, if that is `readable`.
   void fail(const Problem& problem, bool readable);
@@ -126,6 +134,7 @@ class Watermark {
   void start_table(TableId table, Timestamp ts);
 
   [[nodiscard]] std::shared_ptr<const Application> application() const;
+  [[nodiscard]] std::shared_ptr<const IndexSet> indexes() const;
   [[nodiscard]] Timestamp oldest() const;
   [[nodiscard]] Timestamp executed() const;
   [[nodiscard]] BatchClock clock() const;
@@ -145,6 +154,7 @@ class Watermark {
   Timestamp oldest_{};
   std::vector<Timestamp> table_starts_;
   std::shared_ptr<const Application> application_;
+  std::shared_ptr<const IndexSet> indexes_;
   std::vector<Pin*> pins_;
   std::uint64_t snapshots_ended_ = 0;
 };

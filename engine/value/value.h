@@ -51,6 +51,10 @@ class Value {
 
   [[nodiscard]] static Value bytes(std::string_view bytes) { return {Kind::bytes, bytes}; }
 
+  // Stands for a call's timestamp in a key that it declares. Anywhere else it is null.
+  [[nodiscard]] static Value ts_to_come() { return from_word(Kind::null, 1); }
+  [[nodiscard]] bool is_ts_to_come() const { return is_null() && word_ != 0; }
+
   [[nodiscard]] Kind kind() const { return kind_; }
   [[nodiscard]] bool is_null() const { return kind_ == Kind::null; }
   [[nodiscard]] bool has_payload() const { return kind_ >= Kind::string; }
@@ -176,6 +180,11 @@ class ValueWriter {
   [[nodiscard]] std::size_t open(Kind kind) {
     store(out_->extend(1 + sizeof(std::uint32_t)), kind);
     return out_->size();
+  }
+
+  // The size of the list or map that is open there, as packed.
+  [[nodiscard]] std::size_t bytes_since(std::size_t mark) const {
+    return out_->size() - mark + 1 + sizeof(std::uint32_t);
   }
 
   void close(std::size_t mark) {
