@@ -60,9 +60,33 @@ engine::ColumnDefinition read_column(const Setting& setting, std::string& storag
   return column;
 }
 
+// The columns of a key or an index.
+std::vector<std::string> read_names(const Setting& list) {
+  std::vector<std::string> names;
+  for (const Setting& item : list.items(engine::max_key_columns)) names.push_back(item.text());
+  return names;
+}
+
+// Checked against `table` here, where the line is known.
+engine::IndexDefinition read_index(const Setting& setting, const engine::Table& table) {
+  if (!engine::is_name(setting.key())) setting.fail(engine::name_rule);
+  setting.allow_keys({"columns", "unique"});
+  engine::IndexDefinition index{.name = setting.key()};
+  if (const auto unique = setting.find("unique")) index.unique = unique->boolean();
+
+  const Setting columns = setting.require("columns");
+  index.columns = read_names(columns);
+  try {
+    const engine::Index checked(table, 0, index);
+  } catch (const engine::DefinitionError& error) {
+    columns.fail(error.what());
+  }
+  return index;
+}
+
 void add_table(const Setting& setting, engine::Catalog& catalog) {
   if (!engine::is_name(setting.key())) setting.fail(engine::name_rule);
-  setting.allow_keys({"columns", "key"}, /*reserved=*/{"indexes", "ordered"});
+  setting.allow_keys({"columns", "key", "ordered", "indexes"});
   engine::TableDefinition table{.name = setting.key()};
 
   const std::vector<Setting> columns = setting.require("columns").entries(engine::max_columns);
@@ -72,8 +96,15 @@ void add_table(const Setting& setting, engine::Catalog& catalog) {
   }
 
   const Setting key = setting.require("key");
-  for (const Setting& part : key.items(engine::max_key_columns)) table.key.push_back(part.text());
+  table.key = read_names(key);
+  if (const auto ordered = setting.find("ordered")) table.ordered = ordered->boolean();
   try {
+    if (const auto indexes = setting.find("indexes")) {
+      const engine::Table unindexed({}, table);
+      for (const Setting& index : indexes->entries(engine::max_indexes)) {
+        table.indexes.push_back(read_index(index, unindexed));
+      }
+    }
     catalog.add(table);
   } catch (const engine::DefinitionError& error) {
     key.fail(error.what());  // All but the key has been checked.
