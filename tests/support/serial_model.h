@@ -1,6 +1,7 @@
 // What the engine must be equal to: one call at a time, on a std::map.
 #pragma once
 
+#include <compare>
 #include <map>
 #include <optional>
 #include <set>
@@ -16,7 +17,8 @@ class SerialModel final : private engine::Keys, private engine::Transaction {
   SerialModel(const engine::Application& application, std::uint64_t seed)
       : procedures_(application), seed_(seed) {}
 
-  // The arguments must fit, and the procedure must not be built in.
+  // The arguments must fit, and the procedure must not be built in. Compare it with the gist() of
+  // the engine's result.
   Result run(const Call& call, std::uint64_t ts);
 
   // What the calls from now on draw their random numbers from, and see as the time.
@@ -36,11 +38,15 @@ class SerialModel final : private engine::Keys, private engine::Transaction {
   using Table = engine::Table;
   using Values = engine::Values;
 
-  void write(const Table& table, Values key) override { declared_.insert(encode(table, key)); }
+  class SortedScan;
+
+  void write(const Table& table, Values key) override;
   void overwrite(const Table& table, Values key) override { write(table, key); }
   void read(const Table& /*table*/, Values /*key*/) override {}
 
   engine::Row get(const Table& table, Values key) override;
+  std::unique_ptr<engine::Scan> scan(const Table& table,
+                                     const engine::ScanOptions& options) override;
   void put(const Table& table, Values row) override;
   engine::MutableRow update(const Table& table, Values key) override;
   void erase(const Table& table, Values key) override;
@@ -53,6 +59,8 @@ class SerialModel final : private engine::Keys, private engine::Transaction {
   }
 
   [[nodiscard]] static Key encode(const Table& table, Values parts);
+  [[nodiscard]] engine::Row find(const Key& key) const;
+  [[nodiscard]] bool clashes(const Key& key) const;
   void prepare_write(const Table& table, const Key& key);
   void undo();
 
@@ -70,5 +78,11 @@ class SerialModel final : private engine::Keys, private engine::Transaction {
   engine::ByteBuffer result_;
   engine::TransactionRandom random_;
 };
+
+// Without the words in which the engine names the rows of a unique violation.
+[[nodiscard]] Result gist(Result result);
+
+// The order of two values of one column: null is first, and minus zero is zero.
+[[nodiscard]] std::partial_ordering compare(const engine::Value& a, const engine::Value& b);
 
 }  // namespace bohm::test
