@@ -14,5 +14,7 @@ add_library(bohm_lua
   pattern_meter.cc
   rewrite.cc
   sandbox.cc
+  scan_options.cc
+  scans.cc
   tables.cc)
 target_link_libraries(bohm_lua PUBLIC bohm_engine PRIVATE PkgConfig::lua)

@@ -34,6 +34,28 @@ int read_missing_field(lua_State* vm) {
   return 0;
 }
 
+int refuse_ts_as_number(lua_State* vm) {
+  raise(vm,
+        "k.ts stands for a timestamp that is not known yet, so it can only be a whole part of a "
+        "key: to compute a key from tx.ts, leave out `keys`");
+}
+
+// Pushes a value that is good for nothing but being recognized, and returns its identity.
+const void* make_ts_to_come(lua_State* vm) {
+  const void* const identity = lua_newuserdatauv(vm, 0, 0);
+  lua_newtable(vm);
+  for (const char* event :
+       {"__add", "__sub", "__mul", "__div", "__idiv", "__mod", "__pow", "__unm", "__band", "__bor",
+        "__bxor", "__bnot", "__shl", "__shr", "__lt", "__le", "__concat"}) {
+    lua_pushcfunction(vm, refuse_ts_as_number);
+    lua_setfield(vm, -2, event);
+  }
+  push_text(vm, "k.ts");
+  lua_setfield(vm, -2, "__name");
+  lua_setmetatable(vm, -2);
+  return identity;
+}
+
 }  // namespace
 
 class Converter::ResultWriter {
@@ -173,6 +195,8 @@ Converter::Converter(lua_State* vm, const Catalog& catalog) : vm_(vm), catalog_(
   table_ids_ = luaL_ref(vm, LUA_REGISTRYINDEX);
   lua_pushboolean(vm, 0);
   bytes_ = luaL_ref(vm, LUA_REGISTRYINDEX);
+  ts_identity_ = make_ts_to_come(vm);
+  ts_to_come_ = luaL_ref(vm, LUA_REGISTRYINDEX);
 }
 
 void Converter::end_call() {
@@ -253,6 +277,12 @@ void Converter::push_row(const Table& table, Row row) {
   lua_setmetatable(vm_, -2);
 }
 
+void Converter::push_ts_to_come() { lua_rawgeti(vm_, LUA_REGISTRYINDEX, ts_to_come_); }
+
+bool Converter::is_ts_to_come(int index) const {
+  return lua_touserdata(vm_, index) == ts_identity_;
+}
+
 const Table& Converter::table_at(int index) {
   if (lua_type(vm_, index) != LUA_TSTRING) {
     refuse(fmt::format("expected the name of a table, not {}", to_string(cell_at(index))));
@@ -281,7 +311,7 @@ Values Converter::key_from(const Table& table, int first) {
   values_.clear();
   const std::span<const Column* const> key = table.key();
   for (int at = first, top = lua_gettop(vm_); at <= top; ++at) {
-    const Value part = cell_at(at);
+    const Value part = is_ts_to_come(at) ? Value::ts_to_come() : cell_at(at);
     values_.push_back(values_.size() < key.size() ? for_column(*key[values_.size()], part) : part);
   }
   return values_;

@@ -27,6 +27,7 @@ class Converter {
 
   void push(const Value& value);
   void push_row(const Table& table, Row row);
+  void push_ts_to_come();  // `k.ts`, which only key_from() takes back.
 
   [[nodiscard]] const Table& table_at(int index);
   [[nodiscard]] Values key_from(const Table& table, int first);  // To the top of the stack.
@@ -44,6 +45,7 @@ class Converter {
   void push_layout(const Table& table);
   void remember_bytes();
   [[nodiscard]] bool came_as_bytes(int index);
+  [[nodiscard]] bool is_ts_to_come(int index) const;
   [[nodiscard]] Value cell_at(int index);
 
   lua_State* vm_;
@@ -51,10 +53,12 @@ class Converter {
   std::vector<Value> values_;
   const Table* last_table_ = nullptr;  // The one that was last named.
   bool saw_bytes_ = false;
+  const void* ts_identity_;
 
   // Places in the registry.
-  int table_ids_;             // By name.
-  int bytes_;                 // The set of strings that came into this call as bytes.
+  int table_ids_;  // By name.
+  int bytes_;      // The set of strings that came into this call as bytes.
+  int ts_to_come_;
   std::vector<int> layouts_;  // For each table, its rows' metatable, which lists the columns.
 };
 

@@ -247,6 +247,10 @@ class DirectFunction::Run {
   }
 
   bool get_property(Value& result, const Value& owner, Member member) const {
+    if (holds(owner, Member::k) && member == Member::ts) {
+      result = slot_of(Member::ts);
+      return true;
+    }
     if (!holds(owner, Member::tx) || (member != Member::ts && member != Member::time_us)) {
       return false;
     }
@@ -297,6 +301,7 @@ class DirectFunction::Run {
     if (table.is_integer_key(Values(parts))) return true;
     if (parts.size() != table.key().size()) return false;
     for (std::size_t at = 0; at < parts.size(); ++at) {
+      if (holds(parts[at], Member::ts)) parts[at] = Value::ts_to_come();
       if (!is_scalar(parts[at])) return false;
       parts[at] = for_column(*table.key()[at], parts[at]);
     }

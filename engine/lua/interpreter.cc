@@ -54,9 +54,14 @@ int Interpreter::read_property(lua_State* vm) {
     lua_pushinteger(vm, name == "ts" ? self.tx_->ts() : self.tx_->time_us());
     return 1;
   }
+  if (self.k_ != nullptr && name == "ts") {
+    self.converter_->push_ts_to_come();
+    return 1;
+  }
   std::vector<std::string_view> known;
   for (const Value& method : sorted_keys(vm, 1)) known.push_back(method.payload());
-  if (self.tx_ != nullptr) known.insert(known.end(), {"ts", "time_us"});
+  known.emplace_back("ts");
+  if (self.tx_ != nullptr) known.emplace_back("time_us");
   raise(vm, fmt::format("{} has no {}{}", handle_name(vm), to_string(name),
                         name.has_payload() ? suggest(name.payload(), known) : ""));
 }
@@ -68,6 +73,7 @@ Interpreter::Interpreter(Catalog catalog) : catalog_(std::move(catalog)) {
                                {nullptr, nullptr}});
   static constexpr auto tx_methods =
       std::to_array<luaL_Reg>({{"get", dispatch<&Interpreter::get>},
+                               {"scan", dispatch<&Interpreter::scan>},
                                {"put", dispatch<&Interpreter::put>},
                                {"delete", dispatch<&Interpreter::erase>},
                                {"reject", dispatch<&Interpreter::reject>},
@@ -76,6 +82,7 @@ Interpreter::Interpreter(Catalog catalog) : catalog_(std::move(catalog)) {
   sandbox_.enter("Lua", [&] {
     open_library(sandbox_.vm());
     converter_.emplace(sandbox_.vm(), catalog_);
+    scans_.emplace(sandbox_.vm(), *converter_, long_read_);
     k_handle_ = make_handle("k", k_methods.data());
     tx_handle_ = make_handle("tx", tx_methods.data());
   });
@@ -129,6 +136,7 @@ void Interpreter::call(const Function& function, Transaction& tx, Values args) {
 void Interpreter::call(const Function& function, int handle, Values args) {
   lua_State* const vm = sandbox_.vm();
   const auto clean_up = [&] {
+    scans_->end_call();
     long_read_.reset();
     converter_->end_call();
     return frozen_.restore(vm);
@@ -177,18 +185,28 @@ int Interpreter::get() {
   return 1;
 }
 
+int Interpreter::scan() {
+  const Table& table = converter_->table_at(first_argument);
+  if (lua_gettop(sandbox_.vm()) > second_argument) {
+    refuse("tx:scan takes a table and its options, as in { prefix = { 7 }, limit = 10 }");
+  }
+  return scans_->open(*tx_, table, second_argument);
+}
+
 int Interpreter::put() {
   const Table& table = converter_->table_at(first_argument);
   if (lua_gettop(sandbox_.vm()) != second_argument) {
     refuse("tx:put takes a table and a row, which carries its key");
   }
   tx_->put(table, converter_->row_at(table, second_argument));
+  scans_->note_write(table);
   return 0;
 }
 
 int Interpreter::erase() {
   const Table& table = converter_->table_at(first_argument);
   tx_->erase(table, converter_->key_from(table, second_argument));
+  scans_->note_write(table);
   return 0;
 }
 

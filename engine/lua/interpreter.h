@@ -10,6 +10,7 @@
 #include "engine/lua/frozen_state.h"
 #include "engine/lua/long_read.h"
 #include "engine/lua/sandbox.h"
+#include "engine/lua/scans.h"
 #include "engine/procedure/procedure.h"
 
 namespace bohm::engine::lua {
@@ -51,6 +52,7 @@ class Interpreter {
   int declare_read();
   int declare_write();
   int get();
+  int scan();
   int put();
   int erase();
   int reject();
@@ -59,7 +61,8 @@ class Interpreter {
   Catalog catalog_;
   Sandbox sandbox_;
   FrozenState frozen_;
-  std::optional<Converter> converter_;  // It is made inside the sandbox.
+  std::optional<Converter> converter_;  // These two are made inside the sandbox.
+  std::optional<Scans> scans_;
   DirectFunction::Scratch scratch_{};
   int k_handle_ = LUA_NOREF;
   int tx_handle_ = LUA_NOREF;

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <functional>
 #include <unordered_set>
 #include <utility>
 
@@ -10,11 +11,13 @@
 namespace bohm::engine::lua {
 namespace {
 
-std::uint64_t fingerprint(const Table& table, Values key) {
+template <class Parts, class ValueOf>
+std::uint64_t fingerprint(const Table& table, const Parts& key, ValueOf value_of) {
   std::uint64_t hash = 1;
   const auto mix = [&](std::uint64_t word) { hash = (hash + word) * 0x9e3779b97f4a7c15U; };
   mix(number(table.id()));
-  for (const Value& part : key) {
+  for (const auto& each : key) {
+    const Value part = value_of(each);
     if (!part.has_payload()) mix(part.word());
     for (const char byte : part.payload()) mix(static_cast<unsigned char>(byte));
   }
@@ -93,7 +96,14 @@ LongRead::LongRead(Sandbox& sandbox, const FrozenState& frozen, Converter& conve
       initial_heap_bytes_(heap_bytes(sandbox.vm())) {}
 
 void LongRead::note_read(const Table& table, Values key) {
-  const std::uint64_t hash = fingerprint(table, key);
+  note_fingerprint(fingerprint(table, key, std::identity()));
+}
+
+void LongRead::note_read(const Table& table, Row row) {
+  note_fingerprint(fingerprint(table, table.key(), [&](const Column* part) { return row[*part]; }));
+}
+
+void LongRead::note_fingerprint(std::uint64_t hash) {
   if (std::exchange(recent_[hash >> 56U], hash) == hash) return;
   const Sandbox::Work spent = sandbox_.renew();
   if (spent.steps - checked_.steps < max_steps &&

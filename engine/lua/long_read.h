@@ -20,10 +20,12 @@ class LongRead {
  public:
   LongRead(Sandbox& sandbox, const FrozenState& frozen, Converter& converter);
 
-  // From inside `tx:get`. Throws CallError if the call keeps too much.
+  // From inside `tx:get`, and a scan. Each throws CallError if the call keeps too much.
   void note_read(const Table& table, Values key);
+  void note_read(const Table& table, Row row);
 
  private:
+  void note_fingerprint(std::uint64_t hash);
   void check_kept();
 
   Sandbox& sandbox_;
