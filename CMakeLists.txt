@@ -29,6 +29,7 @@ endif()
 find_package(Threads REQUIRED)
 find_package(CapnProto 0.9 REQUIRED)
 find_package(fmt REQUIRED)
+find_package(OpenSSL 3 REQUIRED)
 find_package(PkgConfig REQUIRED)
 
 # Each folder is one library, which links only the folders that it may use.

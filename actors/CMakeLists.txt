@@ -7,13 +7,13 @@ set(caf_sources cc_actor.cc checkpoints.cc execution_actor.cc log_actor.cc pipel
 set_source_files_properties(${caf_sources} PROPERTIES UNITY_GROUP caf)
 
 set(other_sources
-  gateway/call_reader.cc gateway/changes.cc gateway/connection.cc gateway/control.cc
-  gateway/gateway.cc gateway/intake.cc gateway/listener.cc gateway/reads.cc gateway/responses.cc
-  gateway/stream.cc
+  gateway/call_reader.cc gateway/changes.cc gateway/channel.cc gateway/connection.cc
+  gateway/control.cc gateway/gateway.cc gateway/intake.cc gateway/listener.cc gateway/permission.cc
+  gateway/reads.cc gateway/responses.cc gateway/status.cc gateway/stream.cc
   balancer.cc monitor.cc recovery.cc server.cc verify.cc)
 set_source_files_properties(${other_sources} PROPERTIES UNITY_GROUP rest)
 
 add_library(bohm_actors ${caf_sources} ${other_sources})
 set_target_properties(bohm_actors PROPERTIES UNITY_BUILD_MODE GROUP)
 target_link_libraries(bohm_actors PUBLIC bohm_config bohm_storage Threads::Threads
-                                  PRIVATE ${caf_core} spdlog::spdlog)
+                                  PRIVATE ${caf_core} OpenSSL::SSL spdlog::spdlog)

@@ -28,6 +28,7 @@ struct Shared {
   engine::BatchLimits limits;
   engine::Misses misses;
   StorageStatus storage;
+  Flow flow;
   std::atomic<int> execution_backlog = 0;  // Batches that are laid out and not yet executed.
 };
 

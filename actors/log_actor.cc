@@ -41,8 +41,7 @@ class LogActor final : public Actor<LogHandle> {
     attempt([&] {
       const auto started = std::chrono::steady_clock::now();
       writer_->sync();
-      ++shared_.storage.syncs;
-      shared_.storage.sync_ns += (std::chrono::steady_clock::now() - started).count();
+      shared_.storage.sync_us.add(std::chrono::steady_clock::now() - started);
       for (const auto& batch : unsynced_) batch->durable = true;
       unsynced_.clear();
       send(sequencer_, Logged{writer_->written_bytes()});

@@ -192,6 +192,9 @@ const engine::Misses& Pipeline::misses() const { return parts_->shared.misses; }
 
 engine::Timestamp Pipeline::executed() const { return parts_->shared.store.watermark().executed(); }
 
+std::uint64_t Pipeline::watermark_lag() const { return parts_->shared.store.watermark().lag(); }
+const Flow& Pipeline::flow() const { return parts_->shared.flow; }
+
 std::uint64_t Pipeline::versions() const {
   // One CC worker may report what it freed before another reports what it made.
   return static_cast<std::uint64_t>(std::max<std::int64_t>(0, parts_->shared.store.versions()));

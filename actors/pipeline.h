@@ -93,6 +93,8 @@ class Pipeline {
   [[nodiscard]] const engine::MemoryLimit& memory() const;
   [[nodiscard]] const engine::Misses& misses() const;
   [[nodiscard]] engine::Timestamp executed() const;
+  [[nodiscard]] std::uint64_t watermark_lag() const;
+  [[nodiscard]] const Flow& flow() const;
   [[nodiscard]] std::uint64_t versions() const;
   [[nodiscard]] std::size_t largest_row_bytes() const;  // Of all that were ever written.
   [[nodiscard]] Monitor& monitor();

@@ -83,6 +83,12 @@ class SequencerActor final : public Actor<SequencerHandle> {
     shared_.monitor.set_patient(batches >= many_batches && usage.transactions >= 2 * batches &&
                                 usage.transactions <= small_batch * batches);
 
+    const engine::Sequencer::Queues queues = sequencer_->queues();
+    shared_.flow.at_sequencer = queues.sequencer;
+    shared_.flow.at_cc = queues.cc;
+    shared_.flow.at_execution = queues.execution;
+    shared_.flow.at_log = queues.log;
+
     if (log_ && !std::exchange(has_appended_, false)) append(nullptr);
     if (stopping_ || !rescales_.empty()) return;
     if (const auto batch = sequencer_->idle_batch()) lay_out(batch);
@@ -146,6 +152,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
 
   void lay_out(const std::shared_ptr<engine::Batch>& batch) {
     ++batches_;
+    if (!batch->tasks().empty()) shared_.flow.batch_sizes.add(batch->tasks().size());
     if (!batch->durable) append(batch);
     for (const CcHandle& worker : cc_) send(worker, LayOut{batch, executors_});
   }

@@ -1,16 +1,45 @@
 #include "actors/server.h"
 
+#include <sys/resource.h>
+
 #include "actors/gateway/gateway.h"
 #include "actors/pipeline.h"
 
 namespace bohm::actors {
 
+namespace {
+
+// The log would fail if clients left it no descriptor for its next segment.
+GatewayLimits limits_of(const config::Topology& topology, GatewayLimits limits) {
+  constexpr std::size_t for_storage = 320;  // Each plugin holds one too.
+  constexpr std::size_t for_each_http = 3;  // Its socket, and a pair that leads to the gateway.
+  rlimit files{RLIM_INFINITY, RLIM_INFINITY};
+  getrlimit(RLIMIT_NOFILE, &files);
+  std::size_t left = files.rlim_cur;
+  if (topology.storage) left -= std::min(for_storage, left / 2);
+  if (topology.http) {
+    limits.max_http_connections =
+        std::min({limits.max_http_connections, topology.connections.max, left / 2 / for_each_http});
+    left -= limits.max_http_connections * for_each_http;
+  }
+  limits.max_connections = std::min({limits.max_connections, topology.connections.max, left});
+  limits.idle_timeout = std::min(limits.idle_timeout, topology.connections.idle_timeout);
+  return limits;
+}
+
+Listener listen_safely(const config::Topology& topology, const schema::Address& address) {
+  if (const auto why = topology.why_exposed(address)) throw std::runtime_error(*why);
+  return Listener(address);
+}
+
+}  // namespace
+
 Server::Server(const config::Topology& topology, const engine::Application& application,
                const GatewayLimits& limits) {
-  Listener listener(topology.listen);  // First, as the likeliest thing to fail.
+  Listener listener = listen_safely(topology, topology.listen);  // First, as the likeliest to fail.
   pipeline_ = std::make_unique<Pipeline>(topology, application);
-  gateway_ =
-      std::make_unique<Gateway>(std::move(listener), *pipeline_, topology.application, limits);
+  gateway_ = std::make_unique<Gateway>(std::move(listener), *pipeline_, topology,
+                                       limits_of(topology, limits));
 }
 
 Server::~Server() = default;

@@ -7,6 +7,7 @@
 #include <memory>
 #include <optional>
 
+#include "actors/histogram.h"
 #include "engine/base/ids.h"
 #include "engine/base/outcome.h"
 
@@ -42,8 +43,7 @@ class StorageStatus {
   std::atomic<engine::Timestamp> checkpoint_ts{};
   std::atomic<std::uint64_t> log_bytes = 0;  // That a restart would replay.
   std::atomic<bool> checkpointing = false;
-  std::atomic<std::uint64_t> syncs = 0;
-  std::atomic<std::uint64_t> sync_ns = 0;
+  Histogram sync_us;
 
   // Why writes are refused, or null. Once it is set it stays.
   [[nodiscard]] const engine::Problem* failure() const { return failed_ ? &failure_ : nullptr; }

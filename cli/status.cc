@@ -31,8 +31,8 @@ client::Value storage_as_value(const ServerStatus& status) {
       {"checkpoint_ts", storage.checkpoint_ts},
       {"log_bytes", storage.log_bytes},
       {"checkpointing", storage.checkpointing},
-      {"syncs", storage.syncs},
-      {"sync_seconds", to_thousandths(storage.sync_seconds)},
+      {"syncs", storage.sync_seconds.count()},
+      {"sync_seconds", to_thousandths(storage.sync_seconds.sum)},
       {"failure", storage.failure.empty() ? client::Value() : client::Value(storage.failure)},
   };
 }
@@ -98,11 +98,11 @@ std::string describe_memory(const ServerStatus& status) {
 std::string storage_lines(const ServerStatus& status) {
   if (!status.storage) return line("storage", "none: data is kept in memory only");
   const ServerStatus::Storage& storage = *status.storage;
-  std::string log =
-      fmt::format("{} since then; {} syncs", format_size(storage.log_bytes), storage.syncs);
-  if (storage.syncs != 0) {
+  const std::uint64_t syncs = storage.sync_seconds.count();
+  std::string log = fmt::format("{} since then; {} syncs", format_size(storage.log_bytes), syncs);
+  if (syncs != 0) {
     log += fmt::format(" of {:.2f} ms on average",
-                       1000 * storage.sync_seconds / static_cast<double>(storage.syncs));
+                       1000 * storage.sync_seconds.sum / static_cast<double>(syncs));
   }
   return line("storage", storage.failure.empty() ? "working"
                                                  : "failed, so writes are refused: " +

@@ -10,4 +10,10 @@ std::string_view name(Status status) {
   return names.at(static_cast<std::size_t>(status));
 }
 
+std::uint64_t ServerStatus::Histogram::count() const {
+  std::uint64_t total = 0;
+  for (const std::uint64_t each : counts) total += each;
+  return total;
+}
+
 }  // namespace bohm::client

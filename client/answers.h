@@ -91,6 +91,22 @@ struct ServerStatus {
     std::vector<std::uint32_t> cores;  // One for each thread, or none if they are not pinned.
     double busy = 0;                   // Lately, from 0 to 1.
     double cpu_seconds = 0;            // Since the start.
+    std::uint64_t queue = 0;           // The calls that it has yet to finish with.
+  };
+  struct Histogram {                    // Of all values since the start.
+    std::vector<double> bounds;         // Rising.
+    std::vector<std::uint64_t> counts;  // Up to each bound from the one before; then the rest.
+    double sum = 0;
+
+    [[nodiscard]] std::uint64_t count() const;
+  };
+  struct Calls {            // How many have been answered in each way.
+    std::string procedure;  // Empty for those that named none.
+    std::uint64_t committed = 0;
+    std::uint64_t rejected = 0;
+    std::uint64_t failed = 0;
+    std::uint64_t refused = 0;
+    std::uint64_t unknown = 0;
   };
   struct Trials {
     std::string procedure;
@@ -100,8 +116,8 @@ struct ServerStatus {
     std::uint64_t checkpoint_ts = 0;  // Of the newest checkpoint. Zero if there is none.
     std::uint64_t log_bytes = 0;      // Written since that was begun: what a restart would replay.
     bool checkpointing = false;       // One is being written.
-    std::uint64_t syncs = 0;          // Of the log, since the start.
-    double sync_seconds = 0;          // What those writes and syncs have taken.
+    Stage log;                        // Waiting for the disk does not count as busy.
+    Histogram sync_seconds;           // Of the log's writes, each with its sync.
     std::string failure;              // Why writes are refused. Empty while the log works.
   };
 
@@ -117,9 +133,14 @@ struct ServerStatus {
   std::uint64_t oldest_ts = 0;     // The earliest state that can still be read.
   std::uint64_t memory_bytes = 0;  // What rows, their versions and the indexes take.
   std::uint64_t memory_limit_bytes = 0;
-  bool memory_full = false;        // Calls that may add data are being refused.
-  std::vector<Trials> trials;      // For each procedure that declares no keys.
-  std::optional<Storage> storage;  // Empty if the data is in memory only.
+  bool memory_full = false;         // Calls that may add data are being refused.
+  std::vector<Trials> trials;       // For each procedure that declares no keys.
+  std::optional<Storage> storage;   // Empty if the data is in memory only.
+  std::uint64_t watermark_lag = 0;  // Transactions since the oldest state that is still being read.
+  std::vector<Calls> calls;
+  Histogram sequenced_seconds;  // From when a call is taken in until its answer is ready.
+  Histogram snapshot_seconds;
+  Histogram batch_sizes;
 };
 
 // What a change of application did, or would do.

@@ -62,17 +62,6 @@ double finite(double number) {
   return number;
 }
 
-std::optional<ServerStatus::Storage> storage_of(schema::Status::Reader status) {
-  if (!status.hasStorage()) return std::nullopt;
-  const auto reader = status.getStorage();
-  return ServerStatus::Storage{.checkpoint_ts = reader.getCheckpointTs(),
-                               .log_bytes = reader.getLogBytes(),
-                               .checkpointing = reader.getCheckpointing(),
-                               .syncs = reader.getSyncs(),
-                               .sync_seconds = finite(reader.getSyncSeconds()),
-                               .failure = text(reader.getFailure())};
-}
-
 }  // namespace
 
 Response::Response(std::string_view frame)
@@ -185,31 +174,61 @@ ServerStatus::Stage Response::stage(schema::Status::Stage::Reader reader) {
   return {.threads = reader.getThreads(),
           .cores = each(reader.getCores(), [](std::uint32_t core) { return core; }),
           .busy = finite(reader.getBusy()),
-          .cpu_seconds = finite(reader.getCpuSeconds())};
+          .cpu_seconds = finite(reader.getCpuSeconds()),
+          .queue = reader.getQueue()};
+}
+
+ServerStatus::Histogram Response::histogram(schema::Status::Histogram::Reader reader) {
+  ServerStatus::Histogram read{each(reader.getBounds(), finite),
+                               each(reader.getCounts(), [](std::uint64_t count) { return count; }),
+                               finite(reader.getSum())};
+  if (read.counts.empty()) read.counts.resize(read.bounds.size() + 1);
+  if (read.counts.size() != read.bounds.size() + 1) throw BadResponse("a histogram is malformed");
+  return read;
+}
+
+ServerStatus::Storage Response::storage(schema::Status::Storage::Reader reader) {
+  return {.checkpoint_ts = reader.getCheckpointTs(),
+          .log_bytes = reader.getLogBytes(),
+          .checkpointing = reader.getCheckpointing(),
+          .log = stage(reader.getLog()),
+          .sync_seconds = histogram(reader.getSyncSeconds()),
+          .failure = text(reader.getFailure())};
 }
 
 ServerStatus Response::status() {
   const auto trials = [](schema::Status::Trials::Reader reader) {
     return ServerStatus::Trials{text(reader.getProcedure()), reader.getMisses()};
   };
+  const auto calls = [](schema::Status::Calls::Reader reader) {
+    return ServerStatus::Calls{text(reader.getProcedure()), reader.getCommitted(),
+                               reader.getRejected(),        reader.getFailed(),
+                               reader.getRefused(),         reader.getUnknown()};
+  };
 
   expect(schema::Response::STATUS);
   const auto reader = root_.getStatus();
-  return {.ts = reader.getTs(),
-          .role = text(reader.getRole()),
-          .versions = reader.getVersions(),
-          .connections = reader.getConnections(),
-          .auto_balance = reader.getAutoBalance(),
-          .gateway = stage(reader.getGateway()),
-          .sequencer = stage(reader.getSequencer()),
-          .cc = stage(reader.getCc()),
-          .execution = stage(reader.getExecution()),
-          .oldest_ts = reader.getOldestTs(),
-          .memory_bytes = reader.getMemoryBytes(),
-          .memory_limit_bytes = reader.getMemoryLimitBytes(),
-          .memory_full = reader.getMemoryFull(),
-          .trials = each(reader.getTrials(), trials),
-          .storage = storage_of(reader)};
+  return {
+      .ts = reader.getTs(),
+      .role = text(reader.getRole()),
+      .versions = reader.getVersions(),
+      .connections = reader.getConnections(),
+      .auto_balance = reader.getAutoBalance(),
+      .gateway = stage(reader.getGateway()),
+      .sequencer = stage(reader.getSequencer()),
+      .cc = stage(reader.getCc()),
+      .execution = stage(reader.getExecution()),
+      .oldest_ts = reader.getOldestTs(),
+      .memory_bytes = reader.getMemoryBytes(),
+      .memory_limit_bytes = reader.getMemoryLimitBytes(),
+      .memory_full = reader.getMemoryFull(),
+      .trials = each(reader.getTrials(), trials),
+      .storage = reader.hasStorage() ? std::optional(storage(reader.getStorage())) : std::nullopt,
+      .watermark_lag = reader.getWatermarkLag(),
+      .calls = each(reader.getCalls(), calls),
+      .sequenced_seconds = histogram(reader.getSequencedSeconds()),
+      .snapshot_seconds = histogram(reader.getSnapshotSeconds()),
+      .batch_sizes = histogram(reader.getBatchSizes())};
 }
 
 Applied Response::applied() {

@@ -43,6 +43,8 @@ class Response {
   [[nodiscard]] Value value(const schema::Value::Reader& reader, std::size_t depth);
   [[nodiscard]] List values(capnp::List<schema::Value>::Reader reader, std::size_t depth);
   [[nodiscard]] ServerStatus::Stage stage(schema::Status::Stage::Reader reader);
+  [[nodiscard]] ServerStatus::Histogram histogram(schema::Status::Histogram::Reader reader);
+  [[nodiscard]] ServerStatus::Storage storage(schema::Status::Storage::Reader reader);
 
   // A vector of what `convert` makes of each element.
   template <typename Reader, typename Convert>

@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 
 namespace bohm::config {
 
@@ -15,6 +16,12 @@ inline constexpr std::size_t max_yaml_depth = 16;
 // With every alias written out: a byte for each node, plus its text.
 inline constexpr std::size_t max_expanded_yaml_bytes = 4U << 20U;
 
+inline constexpr std::size_t max_tokens = 256;
+inline constexpr std::size_t min_secret_bytes = 16;
+inline constexpr std::size_t max_secret_bytes = 1024;
+inline constexpr std::int64_t max_connections = 1000000;
+
+inline constexpr std::chrono::milliseconds min_idle_timeout{100};
 inline constexpr std::size_t min_memory_limit_bytes = 64U << 20U;
 inline constexpr std::size_t min_checkpoint_after_bytes = 4U << 10U;
 inline constexpr std::chrono::seconds min_keep_ids{1};

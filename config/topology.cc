@@ -92,7 +92,52 @@ Storage read_storage(const Setting& setting) {
   return storage;
 }
 
+Connections read_connections(const Setting& setting) {
+  setting.allow_keys({"max", "idle_timeout"});
+  Connections connections;
+  if (const auto most = setting.find("max")) connections.max = most->integer(1, max_connections);
+  if (const auto idle = setting.find("idle_timeout")) {
+    connections.idle_timeout = idle->duration();
+    if (connections.idle_timeout < min_idle_timeout) {
+      fail_below(*idle, min_idle_timeout.count(), "ms");
+    }
+  }
+  return connections;
+}
+
+void read_network(const Setting& root, Topology& topology) {
+  if (const auto tls = root.find("tls")) topology.tls = read_tls(*tls);
+  if (const auto tokens = root.find("tokens")) topology.tokens = read_tokens(*tokens);
+  if (const auto anonymous = root.find("allow_anonymous")) {
+    topology.allow_anonymous = anonymous->boolean();
+    if (topology.allow_anonymous && !topology.tokens.empty()) {
+      anonymous->fail("with 'tokens', every client needs one: leave out one of the two keys");
+    }
+  }
+  const auto read_safe_address = [&](const Setting& setting) {
+    schema::Address address = read_address(setting);
+    if (const auto why = topology.why_exposed(address)) setting.fail(*why);
+    return address;
+  };
+  if (const auto listen = root.find("listen")) topology.listen = read_safe_address(*listen);
+  if (const auto http = root.find("http")) {
+    topology.http = read_safe_address(*http);
+    if (topology.http->port != 0 && topology.http->to_string() == topology.listen.to_string()) {
+      http->fail("this needs a port of its own, and 'listen' has that one");
+    }
+  }
+  if (const auto each = root.find("connections")) topology.connections = read_connections(*each);
+}
+
 }  // namespace
+
+std::optional<std::string> Topology::why_exposed(const schema::Address& address) const {
+  if (address.is_loopback() || !tokens.empty() || allow_anonymous) return std::nullopt;
+  return fmt::format(
+      "{} is not on loopback, and anyone who reached it could read and change everything: set "
+      "'tokens', or else 'allow_anonymous: true'",
+      address.to_string());
+}
 
 Topology read_topology(const std::filesystem::path& file) {
   const YamlFile yaml(file);
@@ -100,12 +145,13 @@ Topology read_topology(const std::filesystem::path& file) {
   if (const auto tables = root.find("tables")) {
     tables->fail("this belongs in an application file, which a topology names as 'application'");
   }
-  root.allow_keys({"listen", "application", "stages", "batch", "history", "keep_ids",
-                   "memory_limit", "storage"},
-                  /*reserved=*/{"http", "cluster"});
+  root.allow_keys(
+      {"listen", "http", "tls", "tokens", "allow_anonymous", "connections", "application", "stages",
+       "batch", "history", "keep_ids", "memory_limit", "storage"},
+      /*reserved=*/{"cluster"});
 
   Topology topology;
-  if (const auto listen = root.find("listen")) topology.listen = read_address(*listen);
+  read_network(root, topology);
   if (const auto stages = root.find("stages")) read_stages(*stages, topology.stages);
   if (const auto batch = root.find("batch")) {
     batch->allow_keys({"max_transactions"});

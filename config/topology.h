@@ -8,6 +8,8 @@
 #include <vector>
 
 #include "config/file_error.h"
+#include "config/security.h"
+#include "engine/base/limits.h"
 #include "schema/address.h"
 
 namespace bohm::config {
@@ -49,14 +51,25 @@ struct Storage {
   std::size_t checkpoint_after_bytes = 256U << 20U;  // Of log.
 };
 
+struct Connections {
+  std::size_t max = 10000;
+  std::chrono::microseconds idle_timeout = std::chrono::hours(1);
+};
+
 struct Topology {
   schema::Address listen;
+  std::optional<schema::Address> http;
+  std::optional<Tls> tls;        // For both.
+  std::vector<Token> tokens;     // With none, every client may do everything.
+  bool allow_anonymous = false;  // Beyond loopback too.
+  Connections connections;
+
   std::filesystem::path application;  // Empty for none.
   Stages stages = default_stages(usable_cores());
   std::size_t max_batch_transactions = 2000;
 
   // How long past states stay readable.
-  static constexpr std::chrono::microseconds forever = std::chrono::microseconds::max();
+  static constexpr std::chrono::microseconds forever = engine::forever;
   std::chrono::microseconds history{0};
 
   // How long the outcome of a call with an id is kept.
@@ -64,6 +77,9 @@ struct Topology {
 
   std::size_t memory_limit_bytes = default_memory_limit();
   std::optional<Storage> storage;  // Without it, the data is in memory only.
+
+  // Why the server must not listen on `address`, if it must not.
+  [[nodiscard]] std::optional<std::string> why_exposed(const schema::Address& address) const;
 };
 
 // Throws FileError.

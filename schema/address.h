@@ -15,6 +15,9 @@ struct Address {
   [[nodiscard]] static Address parse(std::string_view text);
 
   [[nodiscard]] std::string to_string() const;
+
+  // Whether only this machine can reach it. Of names, only `localhost` counts.
+  [[nodiscard]] bool is_loopback() const;
 };
 
 }  // namespace bohm::schema

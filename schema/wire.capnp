@@ -1,8 +1,8 @@
 # What a client and a server say to each other.
 #
-# A connection is plain TCP. Each side sends Cap'n Proto messages in the standard stream framing (a
-# segment table, then the segments; not packed). The client sends Requests and the server sends
-# Responses. There is no handshake.
+# A connection is TCP, with TLS if the server has a certificate. Each side sends Cap'n Proto messages
+# in the standard stream framing (a segment table, then the segments; not packed). The client sends
+# Requests and the server sends Responses. Only a server with tokens asks for a greeting.
 #
 # A client may send many requests without waiting. They take effect, and are answered, in the order
 # sent. A request gets one response or several: every one but the last has `more` set.
@@ -47,6 +47,10 @@ struct Request {
     backup @11 :Void;
     # Gets `backup`, as many times as it takes. End to end, the pieces are a checkpoint file (see
     # docs/formats.md) that has every call answered before this request was sent.
+
+    authenticate @12 :Text;
+    # A token's secret. Gets `authenticated`. If the server has tokens, this must be the first request,
+    # or the connection ends with `unauthenticated`. Others may follow it without waiting.
   }
 
   unordered @7 :Bool;
@@ -65,8 +69,9 @@ struct Response {
 
   union {
     error @1 :Problem;
-    # The request had no effect. With the code `bad_frame` or `too_many_connections`, the server
-    # then closes the connection and runs nothing that was sent after.
+    # The request had no effect. With the codes `bad_frame`, `too_many_connections`, `unauthenticated`,
+    # `tls_required` and `idle`, the server then closes the connection, and runs nothing that it has
+    # not answered. These may come when no request is waiting.
 
     outcomes @2 :List(Outcome);
     application @3 :Application;
@@ -75,6 +80,7 @@ struct Response {
     applied @6 :Applied;
     checkpointed @7 :Checkpointed;
     backup @8 :Data;
+    authenticated @9 :Void;
   }
 }
 
@@ -113,6 +119,7 @@ struct Call {
   # Unless it is empty, the call takes effect once, for as long as the server keeps ids. Sent again,
   # it gets its first outcome, `ts` included. With another procedure or other arguments it is refused
   # as `id_reused`. A call that runs on a snapshot has no effect, and its id is ignored.
+  # Each token has its own ids.
 }
 
 struct Outcome {
@@ -165,13 +172,42 @@ struct Status {
 
   storage @14 :Storage;  # Left out if the data is in memory only.
 
+  watermarkLag @15 :UInt64;
+  # How many transactions have been sequenced since the oldest state that is still being read, by a
+  # batch or a snapshot.
+
+  calls @16 :List(Calls);  # For each procedure, and under an empty name for those of none.
+
+  # From when a call is taken in until its answer is ready.
+  sequencedSeconds @17 :Histogram;
+  snapshotSeconds @18 :Histogram;
+
+  batchSizes @19 :Histogram;
+
   struct Storage {
-    checkpointTs @0 :UInt64;  # Of the newest checkpoint. Zero if there is none.
-    logBytes @1 :UInt64;      # Written since that was begun: what a restart would replay.
-    checkpointing @2 :Bool;   # One is being written.
-    syncs @3 :UInt64;         # Of the log, since the start.
-    syncSeconds @4 :Float64;  # What those writes and syncs have taken.
-    failure @5 :Text;         # Why writes are refused. Empty while the log works.
+    checkpointTs @0 :UInt64;    # Of the newest checkpoint. Zero if there is none.
+    logBytes @1 :UInt64;        # Written since that was begun: what a restart would replay.
+    checkpointing @2 :Bool;     # One is being written.
+    log @3 :Stage;              # Waiting for the disk does not count as busy.
+    syncSeconds @4 :Histogram;  # Of the log's writes, each with its sync.
+    failure @5 :Text;           # Why writes are refused. Empty while the log works.
+  }
+
+  struct Calls {
+    # How many have been answered in each way, since the start.
+    procedure @0 :Text;
+    committed @1 :UInt64;
+    rejected @2 :UInt64;
+    failed @3 :UInt64;
+    refused @4 :UInt64;
+    unknown @5 :UInt64;
+  }
+
+  struct Histogram {
+    # Of all values since the start.
+    bounds @0 :List(Float64);  # Rising.
+    counts @1 :List(UInt64);   # Of those up to each bound and over the one before; then of the rest.
+    sum @2 :Float64;
   }
 
   struct Trials {
@@ -187,6 +223,7 @@ struct Status {
     # The share of the last second or so that its threads worked, on average: 0 to 1.
 
     cpuSeconds @3 :Float64;  # All the processor time that the stage has used.
+    queue @4 :UInt64;        # The calls that it has been given and has yet to finish with.
   }
 }
 

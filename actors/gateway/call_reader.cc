@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "actors/gateway/permission.h"
 #include "engine/base/limits.h"
 #include "engine/base/text.h"
 
@@ -60,23 +61,38 @@ bool CallReader::attempt(Read read) {
 }
 
 std::optional<engine::ProcedureId> CallReader::find(schema::Call::Reader call,
-                                                    const engine::ProcedureSet& procedures) {
+                                                    const engine::ProcedureSet& procedures,
+                                                    const config::Token& token) {
   const bool found = attempt([&] {
     name_ = {};
     const std::string_view name = name_ = view(call.getProcedure());
-    if (name == last_name_ && procedures.generation() == last_generation_) return;
-    last_procedure_ = procedures.find(name);
-    last_name_ = name;
-    last_generation_ = procedures.generation();
+    if (!may_call_all(token)) check_name(token, name);
+    if (name != last_name_ || procedures.generation() != last_generation_) {
+      last_procedure_ = procedures.find(name);
+      last_name_ = name;
+      last_generation_ = procedures.generation();
+    }
+    if (!may_call_all(token)) check_effect(token, procedures[last_procedure_].signature);
   });
   return found ? std::optional(last_procedure_) : std::nullopt;
 }
 
-bool CallReader::read_arguments(schema::Call::Reader call) {
+bool CallReader::read_arguments(schema::Call::Reader call, const config::Token& token) {
   return attempt([&] {
-    id_ = call.hasId() ? view(call.getId()) : std::string_view();
+    id_ = {};
+    if (call.hasId()) read_id(view(call.getId()), token);
     read_values(call.getArgs());
   });
+}
+
+// A token that only reads has no use for an id, which would let it take memory.
+void CallReader::read_id(std::string_view id, const config::Token& token) {
+  if (id.size() > engine::max_id_bytes) {
+    throw CallError(Code::too_large,
+                    fmt::format("a call has an id of at most {} bytes", engine::max_id_bytes));
+  }
+  if (id.empty() || token.role == config::Role::read) return;
+  id_ = token.name.empty() ? id : scoped_id_.assign(token.name).append(1, '\0').append(id);
 }
 
 // Scalars are used where they lie. Only a call with a list or a map is packed first.

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "config/security.h"
 #include "engine/procedure/builtins.h"
 #include "engine/sequencer/admission.h"
 #include "schema/wire.capnp.h"
@@ -17,19 +18,21 @@ class CallReader {
  public:
   // When one of these fails, problem() says why.
   [[nodiscard]] std::optional<engine::ProcedureId> find(schema::Call::Reader call,
-                                                        const engine::ProcedureSet& procedures);
-  [[nodiscard]] bool read_arguments(schema::Call::Reader call);  // And the id.
+                                                        const engine::ProcedureSet& procedures,
+                                                        const config::Token& token);
+  [[nodiscard]] bool read_arguments(schema::Call::Reader call, const config::Token& token);
 
-  // They point into the call.
+  // They point into the call, or last until the next.
   [[nodiscard]] std::string_view name() const { return name_; }
   [[nodiscard]] engine::Values arguments() const { return arguments_; }
-  [[nodiscard]] std::string_view id() const { return id_; }
+  [[nodiscard]] std::string_view id() const { return id_; }  // Apart from other tokens' ids.
 
   [[nodiscard]] const engine::Problem& problem() const { return problem_; }
 
  private:
   template <class Read>
   bool attempt(Read read);
+  void read_id(std::string_view id, const config::Token& token);
   void read_values(capnp::List<schema::Value>::Reader args);
   void pack(schema::Value::Reader value, std::size_t depth);
 
@@ -39,6 +42,7 @@ class CallReader {
   engine::Problem problem_{};
   std::string_view name_;
   std::string_view id_;
+  std::string scoped_id_;
   std::vector<engine::Value> arguments_;
   engine::ByteBuffer packed_;
 };

@@ -12,6 +12,7 @@
 #include <string>
 
 #include "actors/gateway/stream.h"
+#include "config/security.h"
 #include "engine/base/ids.h"
 #include "engine/base/outcome.h"
 #include "schema/wire.capnp.h"
@@ -66,8 +67,20 @@ struct Connection {
     lingering,  // All is sent. Closing with input unread would reset it, and lose that.
   };
 
-  Connection(Descriptor socket, std::string peer_address)
-      : stream(std::move(socket)), peer(std::move(peer_address)) {}
+  Connection(Channel channel, std::string peer_address, const config::Token* known_token)
+      : stream(std::move(channel)), peer(std::move(peer_address)), token(known_token) {}
+
+  // It takes no more requests, and says why after its last answer.
+  void end_with(engine::Problem problem) {
+    request.reset();
+    state = State::ending;
+    last_word = std::move(problem);
+  }
+
+  [[nodiscard]] bool is_in_use() const {
+    return request || download || awaits_actor || queued || unanswered_calls != 0 ||
+           stream.unsent_bytes() != 0 || !stream.received().empty();
+  }
 
   void finish_request() {
     stream.consume(request->frame_bytes());
@@ -76,6 +89,7 @@ struct Connection {
 
   Stream stream;
   std::string peer;
+  const config::Token* token;  // Null until it has shown one.
   State state = State::serving;
   std::optional<Request> request;
   std::optional<engine::Problem> last_word;  // Why it is ending, to follow the answers.
@@ -89,10 +103,12 @@ struct Connection {
   bool cut_off = false;  // One answer is lost, so it gets no later one.
   std::shared_ptr<Download> download;
 
+  bool is_local = false;          // From inside the process.
   bool queued = false;            // For a turn.
   std::size_t counted_bytes = 0;  // Its buffers' part in the gateway's total.
   std::size_t silent_checks = 0;  // In a row, that found it hung up and waiting for a read.
   Clock::time_point last_progress = Clock::now();
+  Clock::time_point last_use = last_progress;
 };
 
 using ConnectionPtr = std::shared_ptr<Connection>;

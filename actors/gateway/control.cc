@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "actors/gateway/call_reader.h"
+#include "actors/gateway/permission.h"
 #include "actors/gateway/responses.h"
 #include "engine/base/limits.h"
 #include "engine/storage/checkpoint_encoder.h"
@@ -30,7 +31,11 @@ void Control::serve(const ConnectionPtr& connection) {
 void Control::dispatch(const ConnectionPtr& connection) {
   engine::ByteBuffer& out = connection->stream.outbox();
   const schema::Request::Reader request = connection->request->root();
+  check_request(*connection->token, request.which());
   switch (request.which()) {
+    case schema::Request::AUTHENTICATE:
+      if (connection->token->name.empty()) return append_authenticated(out);
+      throw CallError(Code::bad_request, "a connection keeps the token that it began with");
     case schema::Request::CALLS:  // An empty list.
       return append_outcomes(out, {}, 0, false);
     case schema::Request::DESCRIBE:
@@ -78,7 +83,7 @@ void Control::scale(const ConnectionPtr& connection, schema::Scale::Reader scale
 
 void Control::send_status(Connection& connection) {
   if (!connection.stream.open()) return;
-  append_status(connection.stream.outbox(), pipeline_, intake_.procedures(), count_connections_());
+  append_status(connection.stream.outbox(), pipeline_, intake_.procedures(), intake_.traffic());
 }
 
 void Control::checkpoint(const ConnectionPtr& connection) {

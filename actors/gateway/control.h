@@ -13,14 +13,13 @@ namespace bohm::actors {
 // For the gateway's thread.
 class Control {
  public:
-  Control(Pipeline& pipeline, const GatewayLimits& limits, Errands& errands, const Intake& intake,
-          Changes& changes, std::function<std::size_t()> count_connections)
+  Control(Pipeline& pipeline, const GatewayLimits& limits, Errands& errands, Intake& intake,
+          Changes& changes)
       : pipeline_(pipeline),
         limits_(limits),
         errands_(errands),
         intake_(intake),
-        changes_(changes),
-        count_connections_(std::move(count_connections)) {}
+        changes_(changes) {}
 
   // Answers the connection's request, or starts to: see `awaits_actor` and `download`.
   void serve(const ConnectionPtr& connection);
@@ -42,9 +41,8 @@ class Control {
   Pipeline& pipeline_;
   const GatewayLimits& limits_;
   Errands& errands_;
-  const Intake& intake_;
+  Intake& intake_;
   Changes& changes_;
-  std::function<std::size_t()> count_connections_;
   std::optional<engine::Problem> refusal_;
   std::vector<std::weak_ptr<Download>> downloads_;
 };

@@ -2,10 +2,11 @@
 
 #include <spdlog/spdlog.h>
 #include <sys/epoll.h>
-#include <sys/resource.h>
+#include <sys/socket.h>
 
 #include <algorithm>
 #include <array>
+#include <csignal>
 
 #include "actors/gateway/responses.h"
 #include "schema/frame.h"
@@ -28,14 +29,13 @@ bool watch(const Descriptor& epoll, int fd, unsigned events, void* about) {
   return epoll_ctl(epoll.get(), EPOLL_CTL_ADD, fd, &event) == 0;
 }
 
-// The log would fail if clients left it no descriptor for its next segment.
-GatewayLimits sparing_files(GatewayLimits limits) {
-  constexpr rlim_t spared = 320;  // Each plugin holds one too.
-  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
-    limits.max_connections = std::min<std::size_t>(
-        limits.max_connections, files.rlim_cur - std::min(spared, files.rlim_cur / 2));
-  }
-  return limits;
+engine::Problem unauthenticated(std::string_view why) {
+  return {Code::unauthenticated, fmt::format("this server needs a token, and {}", why)};
+}
+
+void turn_away(Connection& connection, engine::Problem problem) {
+  spdlog::warn("closing {}: {}", connection.peer, problem.reason);
+  connection.end_with(std::move(problem));
 }
 
 std::string describe_bad_frame(const schema::Frame& frame) {
@@ -53,20 +53,29 @@ std::string describe_bad_frame(const schema::Frame& frame) {
 
 }  // namespace
 
-Gateway::Gateway(Listener listener, Pipeline& pipeline,
-                 const std::filesystem::path& application_file, const GatewayLimits& limits)
+Gateway::Gateway(Listener listener, Pipeline& pipeline, const config::Topology& topology,
+                 const GatewayLimits& limits)
     : pipeline_(pipeline),
-      limits_(pipeline.storage() != nullptr ? sparing_files(limits) : limits),
+      limits_(limits),
+      tokens_(topology.tokens),
+      tls_(topology.tls ? topology.tls->make_context() : nullptr),
       listener_(std::move(listener)),
       epoll_(Descriptor::require(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")),
       errands_(mailbox_,
                [this](const ConnectionPtr& connection) { answered_.push_back(connection); }),
       intake_(pipeline, limits_, mailbox_,
               [this](const ConnectionPtr& connection) { answered_.push_back(connection); }),
-      reads_(pipeline, limits_, errands_),
-      changes_(pipeline, application_file, errands_, intake_, reads_),
-      control_(pipeline, limits_, errands_, intake_, changes_,
-               [this] { return connections_.size(); }) {
+      reads_(pipeline, limits_, errands_, intake_.traffic()),
+      changes_(pipeline, topology.application, errands_, intake_, reads_),
+      control_(pipeline, limits_, errands_, intake_, changes_) {
+  intake_.traffic().count_connections = [this] { return accepted_; };
+  intake_.traffic().count_waiting_calls = [this] {
+    std::size_t calls = 0;
+    for (const ConnectionPtr& each : held_back_) {
+      calls += each->request ? each->request->calls_left() : 0;
+    }
+    return calls;
+  };
   if (!watch(epoll_, listener_.fd(), EPOLLIN, &listener_) ||
       !watch(epoll_, mailbox_->bell(), EPOLLIN | EPOLLET, nullptr)) {
     throw std::system_error(errno, std::generic_category(), "epoll_ctl");
@@ -79,9 +88,31 @@ Gateway::~Gateway() {
   thread_.join();
 }
 
+const config::Token* Gateway::find_token(std::string_view secret) const {
+  return tokens_.empty() ? &anonymous_ : config::find_token(tokens_, secret);
+}
+
+Descriptor Gateway::connect(const config::Token& token, std::string peer) {
+  std::array<int, 2> ends{};
+  if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, ends.data()) != 0) {
+    throw std::system_error(errno, std::generic_category(), "socketpair");
+  }
+  auto connection =
+      std::make_shared<Connection>(Channel(Descriptor(ends[0]), nullptr), std::move(peer), &token);
+  connection->is_local = true;
+  mailbox_->post([this, connection = std::move(connection), fd = ends[0]] {
+    if (stopping_since_ || !adopt(connection, fd)) connection->stream.close();
+  });
+  return Descriptor(ends[1]);
+}
+
 // New calls go in before old answers go out, so that the pipeline works while the sockets do.
 void Gateway::run() {
   const Monitor::Thread thread(pipeline_.monitor(), Role::gateway, 0);
+  sigset_t broken_pipe{};  // OpenSSL does not ask the kernel to spare it that.
+  sigaddset(&broken_pipe, SIGPIPE);
+  pthread_sigmask(SIG_BLOCK, &broken_pipe, nullptr);
+
   while (!stopping_since_ || !connections_.empty() || !intake_.idle() || !errands_.idle()) {
     wait_for_events();
     give_turns();
@@ -141,19 +172,26 @@ void Gateway::accept_connections() {
     Listener::Accepted accepted = listener_.accept();
     if (!accepted.socket) return;
     const int fd = accepted.socket.get();
-    auto connection = std::make_shared<Connection>(std::move(accepted.socket), accepted.peer);
-    if (!accepted.borrowed && connections_.size() < limits_.max_connections &&
-        watch(epoll_, fd, EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, connection.get())) {
-      connections_.emplace(connection.get(), connection);
+    const auto connection =
+        std::make_shared<Connection>(Channel(std::move(accepted.socket), tls_.get()), accepted.peer,
+                                     tokens_.empty() ? &anonymous_ : nullptr);
+    if (!accepted.borrowed && accepted_ < limits_.max_connections && adopt(connection, fd))
       continue;
-    }
     const std::string reason =
-        fmt::format("the server has {} connections, and {}", connections_.size(),
+        fmt::format("the server has {} connections, and {}", accepted_,
                     accepted.borrowed ? "no file descriptor for another" : "can take no more");
     spdlog::warn("turning {} away: {}", connection->peer, reason);
+    if (tls_) continue;  // To say why would take a handshake, and so a connection.
     append_error(connection->stream.outbox(), {Code::too_many_connections, reason});
     connection->stream.flush();
   }
+}
+
+bool Gateway::adopt(const ConnectionPtr& connection, int fd) {
+  if (!watch(epoll_, fd, EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, connection.get())) return false;
+  connections_.emplace(connection.get(), connection);
+  accepted_ += connection->is_local ? 0 : 1;
+  return true;
 }
 
 void Gateway::begin_stopping() {
@@ -225,6 +263,10 @@ Gateway::Turn Gateway::take_turn(const ConnectionPtr& pointer) {
 // Returns why the turn ends, if it does.
 std::optional<Gateway::Turn> Gateway::serve_request(const ConnectionPtr& connection,
                                                     Clock::time_point deadline) {
+  if (connection->token == nullptr) {
+    authenticate(*connection);
+    return std::nullopt;
+  }
   const bool answered = connection->unanswered_calls == 0;
   if (connection->awaits_trial && !answered) return Turn::waits;
   connection->awaits_trial = false;
@@ -250,9 +292,19 @@ std::optional<Gateway::Turn> Gateway::serve_request(const ConnectionPtr& connect
 bool Gateway::open_request(Connection& connection) {
   using FrameState = schema::Frame::State;
   Stream& stream = connection.stream;
-  schema::Frame frame = schema::measure_frame(stream.received(), schema::MAX_REQUEST_BYTES);
+  const std::size_t max_bytes =
+      connection.token != nullptr ? schema::MAX_REQUEST_BYTES : limits_.max_greeting_bytes;
+  schema::Frame frame = schema::measure_frame(stream.received(), max_bytes);
   if (frame.state == FrameState::incomplete && !stopping_since_ && stream.receive(frame.bytes)) {
-    frame = schema::measure_frame(stream.received(), schema::MAX_REQUEST_BYTES);
+    frame = schema::measure_frame(stream.received(), max_bytes);
+  }
+  if (stream.lacks_tls()) {
+    turn_away(connection, {Code::tls_required, "this server takes only connections with TLS"});
+    return false;
+  }
+  if (frame.state == FrameState::too_large && connection.token == nullptr) {
+    turn_away(connection, unauthenticated("the client has sent none"));
+    return false;
   }
   if (frame.state == FrameState::complete) {
     connection.request.emplace(stream.received().substr(0, frame.bytes));
@@ -264,10 +316,27 @@ bool Gateway::open_request(Connection& connection) {
 
   connection.state = State::ending;
   if (frame.state != FrameState::incomplete || (!stream.received().empty() && !stopping_since_)) {
-    connection.last_word = {Code::bad_frame, describe_bad_frame(frame)};
-    spdlog::warn("closing {}: {}", connection.peer, connection.last_word->reason);
+    turn_away(connection, {Code::bad_frame, describe_bad_frame(frame)});
   }
   return false;
+}
+
+void Gateway::authenticate(Connection& connection) {
+  const schema::Request::Reader request = connection.request->root();
+  if (!request.isAuthenticate()) {
+    return turn_away(connection, unauthenticated("the client has sent none"));
+  }
+  try {
+    const capnp::Text::Reader secret = request.getAuthenticate();
+    connection.token = find_token({secret.begin(), secret.size()});
+  } catch (const kj::Exception& error) {
+    return turn_away(connection, unauthenticated(malformed(error).reason));
+  }
+  if (connection.token == nullptr) {
+    return turn_away(connection, unauthenticated("does not know the one that was sent"));
+  }
+  append_authenticated(connection.stream.outbox());
+  connection.finish_request();
 }
 
 void Gateway::wind_down(Connection& connection) {
@@ -296,14 +365,35 @@ void Gateway::flush(Connection& connection) {
 
 void Gateway::check_deadlines() {
   const Clock::time_point now = Clock::now();
-  next_check_ = now + (stopping_since_ ? 5ms : std::min(1000ms, limits_.stall_timeout / 4));
+  next_check_ =
+      now + (stopping_since_
+                 ? 5ms
+                 : std::min<Clock::duration>(
+                       {1s, limits_.stall_timeout / 4, limits_.greeting_timeout / 4,
+                        std::min<std::chrono::microseconds>(limits_.idle_timeout, 4s) / 4}));
 
   std::vector<ConnectionPtr> overdue;
   for (const auto& [_, connection] : connections_) {
     if (is_overdue(*connection, now)) overdue.push_back(connection);
+    end_if_unused(connection, now);
     probe_reader(connection);
   }
   for (const ConnectionPtr& connection : overdue) close(*connection);
+}
+
+// The client is told, so it knows that a request which crosses this has not run.
+void Gateway::end_if_unused(const ConnectionPtr& connection, Clock::time_point now) {
+  if (connection->state != State::serving || connection->is_local) return;
+  if (connection->token != nullptr && connection->is_in_use()) connection->last_use = now;
+  const auto unused = std::chrono::floor<std::chrono::microseconds>(now - connection->last_use);
+  if (connection->token == nullptr) {
+    if (unused <= limits_.greeting_timeout) return;
+    turn_away(*connection, unauthenticated("the client has not sent one in time"));
+  } else {
+    if (unused <= limits_.idle_timeout) return;
+    connection->end_with({Code::idle, "the connection was unused for the server's idle_timeout"});
+  }
+  wake(connection);
 }
 
 // A client that has gone looks like one that has only finished sending, until it is sent something.
@@ -337,6 +427,7 @@ bool Gateway::is_overdue(Connection& connection, Clock::time_point now) {
     return now - std::max(connection.last_progress, *stopping_since_) > limits_.linger;
   }
   if (owes_reading ? sent : received || !owes_writing) connection.last_progress = now;
+  if (connection.token != nullptr && (received || sent)) connection.last_use = now;
   if (!received && !sent) {
     stream.release_empty_buffers();
     buffer_bytes_ -= connection.counted_bytes - stream.buffer_bytes();
@@ -367,7 +458,7 @@ void Gateway::close(Connection& connection) {
   connection.download.reset();
   connection.stream.close();
   buffer_bytes_ -= std::exchange(connection.counted_bytes, 0);
-  connections_.erase(&connection);
+  if (connections_.erase(&connection) != 0 && !connection.is_local) --accepted_;
 }
 
 }  // namespace bohm::actors

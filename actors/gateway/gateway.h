@@ -19,13 +19,20 @@ namespace bohm::actors {
 
 class Gateway {
  public:
-  Gateway(Listener listener, Pipeline& pipeline, const std::filesystem::path& application_file,
+  Gateway(Listener listener, Pipeline& pipeline, const config::Topology& topology,
           const GatewayLimits& limits);
 
   // Answers the calls that were sequenced, refuses the others that it has read, and closes.
   ~Gateway();
 
   [[nodiscard]] const schema::Address& address() const { return listener_.address(); }
+
+  // For any thread: one end of a new connection from inside the process, which has no TLS and
+  // begins with `token`. That must outlast the gateway. Throws std::system_error.
+  [[nodiscard]] Descriptor connect(const config::Token& token, std::string peer);
+
+  // Null if the server has tokens, and none with that secret. For any thread.
+  [[nodiscard]] const config::Token* find_token(std::string_view secret) const;
 
  private:
   using Clock = Connection::Clock;
@@ -36,6 +43,7 @@ class Gateway {
   void run();
   void wait_for_events();
   void accept_connections();
+  [[nodiscard]] bool adopt(const ConnectionPtr& connection, int fd);
   void send_answers();
   void begin_stopping();
 
@@ -45,17 +53,22 @@ class Gateway {
   [[nodiscard]] std::optional<Turn> serve_request(const ConnectionPtr& connection,
                                                   Clock::time_point deadline);
   [[nodiscard]] bool open_request(Connection& connection);
+  void authenticate(Connection& connection);
   void wind_down(Connection& connection);
 
   void flush(Connection& connection);
   void check_deadlines();
   [[nodiscard]] bool is_overdue(Connection& connection, Clock::time_point now);
+  void end_if_unused(const ConnectionPtr& connection, Clock::time_point now);
   void probe_reader(const ConnectionPtr& connection);
   void shed_memory();
   void close(Connection& connection);
 
   Pipeline& pipeline_;
   const GatewayLimits limits_;
+  const std::vector<config::Token> tokens_;
+  const config::Token anonymous_;
+  std::shared_ptr<ssl_ctx_st> tls_;
   Listener listener_;
   Descriptor epoll_;
   std::shared_ptr<Mailbox> mailbox_ = std::make_shared<Mailbox>();
@@ -69,6 +82,7 @@ class Gateway {
   std::deque<ConnectionPtr> ready_;
   std::deque<ConnectionPtr> held_back_;  // Ready, but the pipeline has no room for their calls.
   std::deque<ConnectionPtr> answered_;
+  std::size_t accepted_ = 0;  // Of the connections, those from the network.
   std::size_t buffer_bytes_ = 0;
   Clock::time_point next_check_;
   std::optional<Clock::time_point> stopping_since_;

@@ -32,7 +32,16 @@ Intake::Intake(Pipeline& pipeline, const GatewayLimits& limits, std::shared_ptr<
       mailbox_(std::move(mailbox)),
       answered_(std::move(answered)),
       admission_(pipeline.admission()),
-      histories_(admission_->procedures().definitions().size()) {}
+      traffic_(procedures()) {
+  start_histories();
+}
+
+void Intake::start_histories() {
+  histories_.clear();
+  for (const engine::ProcedureDefinition& definition : procedures().definitions()) {
+    histories_.push_back({.outcomes = &traffic_.of(definition.signature.name)});
+  }
+}
 
 bool Intake::admit(const ConnectionPtr& connection, Connection::Clock::time_point deadline) {
   Request& request = *connection->request;
@@ -44,10 +53,11 @@ bool Intake::admit(const ConnectionPtr& connection, Connection::Clock::time_poin
 
   const bool ordered = !request.root().getUnordered();
   bool rehearsed = false;
-  Run run{connection};
+  const config::Token& token = *connection->token;
+  Run run{connection, Connection::Clock::now()};
   do {
     const schema::Call::Reader call = request.call_ahead(0);
-    const auto procedure = refusal_ ? std::nullopt : reader_.find(call, procedures());
+    const auto procedure = refusal_ ? std::nullopt : reader_.find(call, procedures(), token);
     if (procedure && procedures()[*procedure].signature.read_only) break;
     if (procedure == engine::get_procedure && pipeline_.log_failure() != nullptr) break;
 
@@ -65,7 +75,9 @@ bool Intake::admit(const ConnectionPtr& connection, Connection::Clock::time_poin
       }
     }
     request.skip_calls(1);
-    run.expected_bytes += add_call(call, procedure);
+    run.expected_bytes += add_call(call, procedure, token);
+    counters_.push_back(procedure ? histories_[number(*procedure)].outcomes
+                                  : &traffic_.of(refusal_ ? "" : reader_.name()));
     if (++run.calls % calls_between_clocks == 0 && Connection::Clock::now() > deadline) break;
   } while (request.has_calls() && !admission_->full() && run.expected_bytes < room);
   if (run.calls == 0) return false;
@@ -81,10 +93,12 @@ bool Intake::admit(const ConnectionPtr& connection, Connection::Clock::time_poin
 
 // Returns the expected size of its answer.
 std::size_t Intake::add_call(schema::Call::Reader call,
-                             std::optional<engine::ProcedureId> procedure) {
+                             std::optional<engine::ProcedureId> procedure,
+                             const config::Token& token) {
   if (!procedure) {
     engine::Problem problem = refusal_ ? *refusal_ : reader_.problem();
-    if (refusal_ || !call.hasId() || !reader_.read_arguments(call)) {
+    if (problem.code != engine::Code::no_such_procedure || !call.hasId() ||
+        !reader_.read_arguments(call, token)) {
       admission_->refuse(std::move(problem));
       return refusal_bytes;
     }
@@ -93,7 +107,7 @@ std::size_t Intake::add_call(schema::Call::Reader call,
                        engine::CallId::of(reader_.id(), reader_.name(), reader_.arguments()));
     return engine::max_result_bytes;
   }
-  if (!reader_.read_arguments(call)) {
+  if (!reader_.read_arguments(call, token)) {
     admission_->refuse(reader_.problem());
     return refusal_bytes;
   }
@@ -121,7 +135,8 @@ void Intake::begin_change(std::unique_ptr<engine::Admission> admission,
 void Intake::end_change(bool is_made) {
   if (is_made) {
     admission_.swap(next_admission_);
-    histories_.assign(procedures().definitions().size(), {});
+    traffic_.follow(procedures());
+    start_histories();
   }
   next_admission_.reset();
 }
@@ -143,8 +158,10 @@ void Intake::submit() {
 }
 
 void Intake::deliver(engine::Answers& answers) {
+  const Connection::Clock::time_point now = Connection::Clock::now();
   for (; answers.remaining() != 0; runs_.pop_front()) {
     const Run& run = runs_.front();
+    traffic_.sequenced_us.add(now - run.admitted, run.calls);
     deliver_run(run, answers);
     run.connection->unanswered_calls -= run.calls;
     run.connection->expected_bytes -= run.expected_bytes;
@@ -160,6 +177,8 @@ void Intake::deliver_run(const Run& run, engine::Answers& answers) {
     std::size_t bytes = 0;
     for (; left != 0 && bytes < response_bytes; --left) {
       const engine::Outcome& outcome = outcomes_.emplace_back(answers.next());
+      ++(*counters_.front())[number(outcome.status)];
+      counters_.pop_front();
       const std::size_t size =
           outcome.value_dropped ? engine::max_result_bytes : wire_bytes(outcome);
       if (outcome.ts != engine::Timestamp{}) remember(outcome, size);

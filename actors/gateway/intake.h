@@ -11,6 +11,7 @@
 #include "actors/gateway/connection.h"
 #include "actors/gateway/limits.h"
 #include "actors/gateway/mailbox.h"
+#include "actors/gateway/traffic.h"
 #include "actors/pipeline.h"
 
 namespace bohm::actors {
@@ -26,6 +27,7 @@ class Intake {
     return !next_admission_ && load_ < Pipeline::max_unanswered_load &&
            expected_bytes_ < limits_.max_total_expected_bytes;
   }
+  [[nodiscard]] Traffic& traffic() { return traffic_; }
   [[nodiscard]] bool idle() const { return runs_.empty(); }
   [[nodiscard]] const engine::ProcedureSet& procedures() const { return admission_->procedures(); }
 
@@ -54,6 +56,7 @@ class Intake {
   // Calls of one request that lie together in one submission.
   struct Run {
     ConnectionPtr connection;
+    Connection::Clock::time_point admitted;
     std::size_t calls = 0;
     std::size_t expected_bytes = 0;
     bool ends_request = false;
@@ -63,10 +66,13 @@ class Intake {
   struct History {
     std::size_t largest_bytes = 0;  // Zero before the first.
     bool may_hold_rows = false;
+    Traffic::Outcomes* outcomes = nullptr;
   };
 
   [[nodiscard]] std::size_t add_call(schema::Call::Reader call,
-                                     std::optional<engine::ProcedureId> procedure);
+                                     std::optional<engine::ProcedureId> procedure,
+                                     const config::Token& token);
+  void start_histories();
   [[nodiscard]] std::size_t expected_bytes(engine::ProcedureId procedure) const;
   void deliver(engine::Answers& answers);
   void deliver_run(const Run& run, engine::Answers& answers);
@@ -80,10 +86,12 @@ class Intake {
   std::unique_ptr<engine::Admission> admission_;
   std::unique_ptr<engine::Admission> next_admission_;
   CallReader reader_;
+  Traffic traffic_;
   std::optional<engine::Problem> refusal_;
 
-  std::deque<Run> runs_;      // Not yet answered, in order.
-  std::deque<double> loads_;  // Of their submissions.
+  std::deque<Run> runs_;                     // Not yet answered, in order.
+  std::deque<double> loads_;                 // Of their submissions.
+  std::deque<Traffic::Outcomes*> counters_;  // Of their calls.
   double load_ = 0;
   std::size_t expected_bytes_ = 0;
 

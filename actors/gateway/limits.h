@@ -4,10 +4,21 @@
 #include <chrono>
 #include <cstddef>
 
+#include "config/limits.h"
+
 namespace bohm::actors {
 
 struct GatewayLimits {
-  std::size_t max_connections = 10000;
+  // The topology lowers these two.
+  std::size_t max_connections = config::max_connections;
+  std::chrono::microseconds idle_timeout = std::chrono::microseconds::max();
+
+  // A client that needs a token has this long, and a first request of this size, to show it.
+  std::chrono::milliseconds greeting_timeout{10000};
+  std::size_t max_greeting_bytes = 4096;
+
+  std::size_t max_http_connections = 1000;
+
   std::size_t max_snapshots = 16;                   // Of downloads, and again of calls on one.
   std::chrono::milliseconds max_read_time{600000};  // For such a call.
 

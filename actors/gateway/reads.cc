@@ -63,6 +63,7 @@ struct ReadJob {
   std::optional<engine::Timestamp> at;
   std::vector<Call> calls;
   const Connection* connection = nullptr;
+  Connection::Clock::time_point taken = Connection::Clock::now();
   std::function<void()> done;
   engine::SnapshotRunner* runner = nullptr;
 
@@ -84,6 +85,7 @@ void Reads::serve(const ConnectionPtr& connection, const engine::ProcedureSet& p
   job->done = errands_.await(connection, [this, job](Connection& asker) {
     if (std::erase(running_, job.get()) != 0) free_runners_.push_back(job->runner);
     start_waiting();
+    count(*job);
     if (!asker.stream.open()) return;
     asker.request->skip_calls(job->outcomes.size());
     append_outcomes(asker.stream.outbox(), job->outcomes, job->bytes, asker.request->has_calls());
@@ -98,15 +100,17 @@ void Reads::serve(const ConnectionPtr& connection, const engine::ProcedureSet& p
 
 void Reads::take_calls(ReadJob& job, const Request& request,
                        const engine::ProcedureSet& procedures) {
+  const config::Token& token = *job.connection->token;
   engine::ByteBuffer packed;
   for (std::size_t bytes = 0; bytes < ReadJob::max_bytes && job.calls.size() < ReadJob::max_calls &&
                               job.calls.size() < request.calls_left();) {
     const schema::Call::Reader call = request.call_ahead(job.calls.size());
-    const std::optional<engine::ProcedureId> id = reader_.find(call, procedures);
+    const std::optional<engine::ProcedureId> id = reader_.find(call, procedures, token);
     if (!job.at && !job.calls.empty() && !(id && procedures[*id].signature.read_only)) return;
 
     ReadJob::Call& copy = job.calls.emplace_back();
-    if (!id || !reader_.read_arguments(call)) {
+    if (!id || !reader_.read_arguments(call, token)) {
+      copy.procedure = reader_.name().substr(0, engine::max_name_bytes + 1);
       copy.refusal = reader_.problem();
       continue;
     }
@@ -114,6 +118,13 @@ void Reads::take_calls(ReadJob& job, const Request& request,
     for (const engine::Value& value : reader_.arguments()) engine::ValueWriter(packed).add(value);
     copy = {procedures[*id].signature.name, origin_of(call), std::string(packed.view())};
     bytes += packed.size();
+  }
+}
+
+void Reads::count(const ReadJob& job) {
+  traffic_.snapshot_us.add(Connection::Clock::now() - job.taken, job.outcomes.size());
+  for (std::size_t at = 0; at < job.outcomes.size(); ++at) {
+    ++traffic_.of(job.calls[at].procedure)[number(job.outcomes[at].status)];
   }
 }
 

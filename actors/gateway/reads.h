@@ -8,6 +8,7 @@
 #include "actors/gateway/call_reader.h"
 #include "actors/gateway/errands.h"
 #include "actors/gateway/limits.h"
+#include "actors/gateway/traffic.h"
 #include "actors/pipeline.h"
 
 namespace bohm::actors {
@@ -15,8 +16,8 @@ namespace bohm::actors {
 // For the gateway's thread.
 class Reads {
  public:
-  Reads(Pipeline& pipeline, const GatewayLimits& limits, Errands& errands)
-      : pipeline_(pipeline), limits_(limits), errands_(errands) {}
+  Reads(Pipeline& pipeline, const GatewayLimits& limits, Errands& errands, Traffic& traffic)
+      : pipeline_(pipeline), limits_(limits), errands_(errands), traffic_(traffic) {}
 
   // Runs the next calls of the connection's request, once a reader is free. The first must be such
   // a call, and all the connection's earlier ones answered.
@@ -32,11 +33,13 @@ class Reads {
 
  private:
   void take_calls(ReadJob& job, const Request& request, const engine::ProcedureSet& procedures);
+  void count(const ReadJob& job);
   void start_waiting();
 
   Pipeline& pipeline_;
   const GatewayLimits& limits_;
   Errands& errands_;
+  Traffic& traffic_;
   CallReader reader_;
   std::deque<std::shared_ptr<ReadJob>> waiting_;
   std::vector<std::unique_ptr<engine::SnapshotRunner>> runners_;

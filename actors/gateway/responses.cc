@@ -3,6 +3,7 @@
 #include <capnp/message.h>
 #include <capnp/serialize.h>
 
+#include "actors/gateway/status.h"
 #include "actors/gateway/stream.h"
 #include "engine/catalog/table_message.h"
 #include "engine/storage/checkpoint_encoder.h"
@@ -131,22 +132,6 @@ void set_procedure(schema::Application::Procedure::Builder to,
   }
 }
 
-void set_stage(schema::Status::Stage::Builder to, const StageStatus& stage) {
-  to.setThreads(length(stage.threads));
-  to.setCores(kj::arrayPtr(stage.cores.data(), stage.cores.size()));
-  to.setBusy(stage.busy);
-  to.setCpuSeconds(stage.cpu.count());
-}
-
-void set_storage(schema::Status::Storage::Builder to, const StorageStatus& storage) {
-  to.setCheckpointTs(number(storage.checkpoint_ts.load()));
-  to.setLogBytes(storage.log_bytes);
-  to.setCheckpointing(storage.checkpointing);
-  to.setSyncs(storage.syncs);
-  to.setSyncSeconds(Seconds(std::chrono::nanoseconds(storage.sync_ns)).count());
-  if (const engine::Problem* const failure = storage.failure()) to.setFailure(failure->reason);
-}
-
 }  // namespace
 
 std::size_t wire_bytes(const engine::Outcome& outcome) {
@@ -245,34 +230,14 @@ void append_application(engine::ByteBuffer& out, const engine::ProcedureSet& pro
 }
 
 void append_status(engine::ByteBuffer& out, Pipeline& pipeline,
-                   const engine::ProcedureSet& procedures, std::size_t connections) {
-  std::vector<const std::string*> tried;
-  for (const engine::ProcedureDefinition& each : procedures.definitions()) {
-    if (!each.declares_keys && !each.signature.read_only) tried.push_back(&each.signature.name);
-  }
+                   const engine::ProcedureSet& procedures, const Traffic& traffic) {
   append_copy(out, [&](schema::Response::Builder response) {
-    const Monitor& monitor = pipeline.monitor();
-    auto status = response.initStatus();
-    status.setTs(number(pipeline.executed()));
-    status.setRole("single");
-    status.setVersions(pipeline.versions());
-    status.setConnections(length(connections));
-    status.setAutoBalance(monitor.balance() == config::Balance::automatic);
-    set_stage(status.initGateway(), monitor.status(Role::gateway));
-    set_stage(status.initSequencer(), monitor.status(Role::sequencer));
-    set_stage(status.initCc(), monitor.status(Role::cc));
-    set_stage(status.initExecution(), monitor.status(Role::execution));
-    status.setOldestTs(number(pipeline.oldest()));
-    status.setMemoryBytes(pipeline.memory().used_bytes());
-    status.setMemoryLimitBytes(pipeline.memory().limit_bytes());
-    status.setMemoryFull(pipeline.memory().is_reached());
-    if (pipeline.storage() != nullptr) set_storage(status.initStorage(), *pipeline.storage());
-    auto name = tried.begin();
-    for (auto trials : status.initTrials(length(tried.size()))) {
-      trials.setProcedure(**name);
-      trials.setMisses(pipeline.misses().of(**name++));
-    }
+    set_status(response.initStatus(), pipeline, procedures, traffic);
   });
+}
+
+void append_authenticated(engine::ByteBuffer& out) {
+  append_copy(out, [](schema::Response::Builder response) { response.setAuthenticated(); });
 }
 
 void append_applied(engine::ByteBuffer& out, engine::Timestamp ts,

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <span>
 
+#include "actors/gateway/traffic.h"
 #include "actors/pipeline.h"
 #include "engine/base/bytes.h"
 
@@ -26,7 +27,8 @@ void append_checkpointed(engine::ByteBuffer& out, const CheckpointResult& result
 void append_error(engine::ByteBuffer& out, const engine::Problem& problem);
 void append_application(engine::ByteBuffer& out, const engine::ProcedureSet& procedures);
 void append_status(engine::ByteBuffer& out, Pipeline& pipeline,
-                   const engine::ProcedureSet& procedures, std::size_t connections);
+                   const engine::ProcedureSet& procedures, const Traffic& traffic);
+void append_authenticated(engine::ByteBuffer& out);
 void append_applied(engine::ByteBuffer& out, engine::Timestamp ts,
                     std::span<const std::string> changes);
 

@@ -1,9 +1,6 @@
 #include "actors/gateway/stream.h"
 
-#include <linux/sockios.h>
 #include <sys/epoll.h>
-#include <sys/ioctl.h>
-#include <sys/socket.h>
 
 #include <algorithm>
 
@@ -28,6 +25,8 @@ std::size_t drop_front(engine::ByteBuffer& buffer, std::size_t used) {
 }  // namespace
 
 void Stream::notice(unsigned events) {
+  if (channel_.has_tls())
+    events |= EPOLLIN | EPOLLOUT;  // A read may have to write, and the reverse.
   hung_up_ = hung_up_ || (events & EPOLLRDHUP) != 0;
   readable_ = !peer_finished_ && (readable_ || hung_up_ || (events & EPOLLIN) != 0);
   writable_ = writable_ || (events & EPOLLOUT) != 0;
@@ -42,18 +41,15 @@ bool Stream::receive(std::size_t frame_bytes) {
   const std::size_t held = in_.size();
   const std::size_t missing = frame_bytes > held ? frame_bytes - held : 0;
   const std::size_t room = std::max(read_bytes_, std::min(missing, held));
-  const ssize_t result = recv(socket_.get(), in_.extend(room), room, 0);
-  const std::size_t count = result > 0 ? static_cast<std::size_t>(result) : 0;
+  const auto [count, stop] = channel_.receive({in_.extend(room), room});
   in_.truncate(held + count);
 
-  if (result < 0 && errno == EINTR) return false;
-  if (result < 0 && errno != EAGAIN) broken_ = true;
-  if (result == 0) peer_finished_ = true;
+  broken_ = broken_ || stop == Channel::Stop::broken;
+  peer_finished_ = stop == Channel::Stop::ended;
   if (count == room) read_bytes_ = std::min(2 * read_bytes_, most_read_bytes);
 
-  // A short read has emptied the socket, which spares the call that would say so. But the end of
-  // the stream may still lie behind it, and will not be reported again.
-  readable_ = count == room || (count != 0 && hung_up_);
+  // The end of the stream will not be reported again.
+  readable_ = stop == Channel::Stop::done || (stop == Channel::Stop::drained && hung_up_);
   has_received_ = has_received_ || count != 0;
   return count != 0;
 }
@@ -66,25 +62,16 @@ void Stream::discard_input() {
 
 void Stream::flush() {
   while (unsent_bytes() != 0 && writable_ && !broken_) {
-    const ssize_t result = send(socket_.get(), out_.data() + sent_, unsent_bytes(), MSG_NOSIGNAL);
-    if (result >= 0) {
-      sent_ += static_cast<std::size_t>(result);
-      has_sent_ = true;
-    } else if (errno == EAGAIN) {
-      writable_ = false;
-    } else if (errno != EINTR) {
-      broken_ = true;
-    }
+    const auto [count, stop] = channel_.send(out_.view().substr(sent_));
+    sent_ += count;
+    has_sent_ = has_sent_ || count != 0;
+    writable_ = stop != Channel::Stop::blocked;
+    broken_ = stop == Channel::Stop::broken;
   }
   if (sent_ >= unsent_bytes()) sent_ -= drop_front(out_, sent_);  // So no byte is moved often.
 }
 
-bool Stream::all_acknowledged() const {
-  int queued = 0;
-  return unsent_bytes() == 0 && ioctl(socket_.get(), SIOCOUTQ, &queued) == 0 && queued == 0;
-}
-
-void Stream::finish_sending() { shutdown(socket_.get(), SHUT_WR); }
+bool Stream::all_acknowledged() const { return unsent_bytes() == 0 && channel_.all_acknowledged(); }
 
 void Stream::release_empty_buffers() {
   if (unsent_bytes() == 0) {

@@ -5,7 +5,7 @@
 #include <chrono>
 #include <string_view>
 
-#include "actors/gateway/descriptor.h"
+#include "actors/gateway/channel.h"
 #include "engine/base/bytes.h"
 
 namespace bohm::actors {
@@ -14,7 +14,7 @@ inline constexpr std::size_t word_bytes = 8;
 
 class Stream {
  public:
-  explicit Stream(Descriptor socket) : socket_(std::move(socket)) {}
+  explicit Stream(Channel channel) : channel_(std::move(channel)) {}
 
   // Takes what epoll has reported. It reports edges, so the stream remembers them.
   void notice(unsigned events);
@@ -34,10 +34,11 @@ class Stream {
   void flush();
   [[nodiscard]] std::size_t unsent_bytes() const { return out_.size() - sent_; }
   [[nodiscard]] bool all_acknowledged() const;  // The peer's machine has all that was sent.
-  void finish_sending();
+  void finish_sending() { channel_.finish_sending(); }
 
-  void close() { *this = Stream(Descriptor()); }
-  [[nodiscard]] bool open() const { return static_cast<bool>(socket_); }
+  void close() { *this = Stream(Channel()); }
+  [[nodiscard]] bool open() const { return channel_.is_open(); }
+  [[nodiscard]] bool lacks_tls() const { return channel_.lacks_tls(); }
   [[nodiscard]] bool broken() const { return broken_; }
 
   // Whether any bytes have come, or gone, since it was last asked.
@@ -50,7 +51,7 @@ class Stream {
  private:
   static constexpr std::size_t least_read_bytes = 4U << 10U;
 
-  Descriptor socket_;
+  Channel channel_;
   engine::ByteBuffer in_;
   std::size_t consumed_ = 0;
   std::size_t read_bytes_ = least_read_bytes;  // Grows while the client fills it.

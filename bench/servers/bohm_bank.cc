@@ -139,9 +139,12 @@ class BohmBank final : public PacedBank {
     if (const auto now = misses(status)) {
       report.add("misses", static_cast<double>(*now - misses(earlier_).value_or(0)));
     }
-    if (status.storage && earlier_.storage && status.storage->syncs != earlier_.storage->syncs) {
-      const auto syncs = static_cast<double>(status.storage->syncs - earlier_.storage->syncs);
-      const double seconds = status.storage->sync_seconds - earlier_.storage->sync_seconds;
+    if (!status.storage || !earlier_.storage) return;
+    const auto& [now, before] =
+        std::tie(status.storage->sync_seconds, earlier_.storage->sync_seconds);
+    if (now.count() != before.count()) {
+      const auto syncs = static_cast<double>(now.count() - before.count());
+      const double seconds = now.sum - before.sum;
       report.add("syncs", syncs);
       report.add("mean_sync_us", 1e6 * seconds / syncs);
     }

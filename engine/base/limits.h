@@ -25,6 +25,7 @@ inline constexpr std::size_t max_stored_row_bytes = 1U << 30U;
 
 // For one call.
 inline constexpr std::size_t max_id_bytes = 256;
+inline constexpr std::size_t max_scoped_id_bytes = 65 + max_id_bytes;  // Behind its token's name.
 inline constexpr std::size_t max_argument_bytes = 2U << 20U;
 inline constexpr std::size_t max_result_bytes = 2U << 20U;
 inline constexpr std::size_t max_reason_bytes = 1024;  // A longer reason is cut.

@@ -33,8 +33,12 @@ std::string_view name(Code code) {
       "no_storage",
       "storage_failed",
       "unique_violation",
+      "unauthenticated",
+      "not_permitted",
+      "tls_required",
+      "idle",
   });
-  static_assert(names.size() == static_cast<std::size_t>(Code::unique_violation) + 1);
+  static_assert(names.size() == static_cast<std::size_t>(Code::idle) + 1);
   return names[static_cast<std::size_t>(code)];
 }
 

@@ -38,6 +38,10 @@ enum class Code : std::uint8_t {
   no_storage,
   storage_failed,
   unique_violation,
+  unauthenticated,
+  not_permitted,
+  tls_required,
+  idle,
 };
 
 [[nodiscard]] std::string_view name(Code code);

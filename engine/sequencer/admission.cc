@@ -47,7 +47,7 @@ void Admission::add(ProcedureId procedure, Values args, Origin origin, std::stri
   const ProcedureDefinition& definition = procedures_[procedure];
   const CallId call_id = id.empty() ? CallId{} : CallId::of(id, definition.signature.name, args);
   try {
-    if (id.size() > max_id_bytes) throw_too_large("has an id of", max_id_bytes, "bytes");
+    if (id.size() > max_scoped_id_bytes) throw_too_large("has an id of", max_id_bytes, "bytes");
     pack_arguments(procedure, args, origin);
   } catch (const CallError& error) {
     return take_back(Status::refused, {error.code(), clip(error.what(), max_reason_bytes)},
@@ -175,7 +175,7 @@ void Admission::take_back(Status status, Problem problem, const CallId& id) {
   open_->accesses.truncate(first_key_);
   while (!open_->stamps.empty() && open_->stamps.back().access >= first_key_)
     open_->stamps.pop_back();
-  if (id.id.empty() || id.id.size() > max_id_bytes) {
+  if (id.id.empty() || id.id.size() > max_scoped_id_bytes) {
     open_->refusals.push_back({open_->calls.size(), status, std::move(problem)});
     return;
   }

@@ -164,6 +164,7 @@ class Batch {
   [[nodiscard]] std::span<const Step> lane(std::size_t worker);  // Found now, unless it was routed.
   [[nodiscard]] std::span<Replaced> replaced() { return replaced_; }  // By lane, until rerouted.
   [[nodiscard]] bool arrive_at_barrier();
+  [[nodiscard]] bool is_laid_out() const { return cc_workers_left_ == 0; }
 
   // What the collectors have left for a later batch.
   std::atomic<bool> garbage_waits{false};     // For the watermark.

@@ -259,6 +259,19 @@ void Sequencer::retire(std::shared_ptr<Batch> batch) {
   uncollected_.push_back(std::move(batch));
 }
 
+Sequencer::Queues Sequencer::queues() const {
+  Queues queues;
+  for (const auto& submission : waiting_) {
+    queues.sequencer += submission->calls.size() - submission->rehearsed;
+  }
+  for (const auto& [batch, executed] : in_flight_) {
+    const std::size_t calls = batch->tasks().size();
+    if (!executed) (batch->is_laid_out() ? queues.execution : queues.cc) += calls;
+    if (!batch->durable) queues.log += calls;
+  }
+  return queues;
+}
+
 void Sequencer::change_layout(Layout layout) {
   BOHM_CHECK(drained());
   layout_ = layout;

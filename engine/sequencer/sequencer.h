@@ -76,6 +76,15 @@ class Sequencer {
     return std::exchange(answered_, {});
   }
 
+  // How many calls each stage has yet to finish with.
+  struct Queues {
+    std::size_t sequencer = 0;
+    std::size_t cc = 0;
+    std::size_t execution = 0;
+    std::size_t log = 0;
+  };
+  [[nodiscard]] Queues queues() const;
+
   [[nodiscard]] bool drained() const { return in_flight_.empty(); }
   [[nodiscard]] bool idle() const { return drained() && waiting_.empty(); }
   [[nodiscard]] Layout layout() const { return layout_; }

@@ -121,6 +121,13 @@ Timestamp Watermark::oldest() const {
   return oldest_;
 }
 
+std::uint64_t Watermark::lag() const {
+  const std::lock_guard lock(mutex_);
+  Timestamp low = std::min(ts_, sequenced_);
+  for (const Pin* const pin : pins_) low = std::min(low, pin->ts_);
+  return number(sequenced_) - number(low);
+}
+
 Timestamp Watermark::executed() const {
   const std::lock_guard lock(mutex_);
   return ts_;

@@ -137,6 +137,8 @@ class Watermark {
   [[nodiscard]] std::shared_ptr<const IndexSet> indexes() const;
   [[nodiscard]] Timestamp oldest() const;
   [[nodiscard]] Timestamp executed() const;
+  [[nodiscard]] std::uint64_t lag()
+      const;  // Of the oldest state in use behind the latest sequenced.
   [[nodiscard]] BatchClock clock() const;
   [[nodiscard]] std::uint64_t snapshots_ended() const;
 

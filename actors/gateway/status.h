@@ -1,0 +1,13 @@
+// The answer to a request for the status.
+#pragma once
+
+#include "actors/gateway/traffic.h"
+#include "actors/pipeline.h"
+#include "schema/wire.capnp.h"
+
+namespace bohm::actors {
+
+void set_status(schema::Status::Builder status, Pipeline& pipeline,
+                const engine::ProcedureSet& procedures, const Traffic& traffic);
+
+}  // namespace bohm::actors
