@@ -2,12 +2,20 @@ find_package(Boost REQUIRED CONFIG COMPONENTS program_options)
 
 # What the tests use too.
 add_library(bohm_bench
+  engines/database.cc
+  engines/scans.cc
   machine.cc
   servers/protocol.cc
   servers/transfers.cc
+  tpcc/calls.cc
+  tpcc/consistency.cc
+  tpcc/population.cc
+  tpcc/procedures.cc
+  tpcc/tables.cc
+  tpcc/tpcc.cc
   workloads/workloads.cc
   workloads/zipf.cc)
-target_link_libraries(bohm_bench PUBLIC bohm_engine Threads::Threads)
+target_link_libraries(bohm_bench PUBLIC bohm_actors Threads::Threads)
 
 add_executable(bohm-bench
   engines/baselines.cc
@@ -15,8 +23,9 @@ add_executable(bohm-bench
   main.cc
   servers/bank.cc
   servers/bohm_bank.cc
+  servers/indexed.cc
   servers/peer_bank.cc)
-target_link_libraries(bohm-bench PRIVATE bohm_actors bohm_bench bohm_client Boost::program_options)
+target_link_libraries(bohm-bench PRIVATE bohm_bench bohm_client Boost::program_options)
 
 # Each engine is optimised by itself, so that a change to one cannot alter the code of another.
 set_source_files_properties(engines/baselines.cc engines/bohm.cc

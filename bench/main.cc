@@ -1,14 +1,14 @@
 // bohm-bench: reads the command line, runs one measurement, and prints its figures.
 #include <fmt/format.h>
 
-#include <boost/program_options.hpp>
 #include <cmath>
 #include <cstdlib>
-#include <functional>
-#include <sstream>
 
 #include "bench/engines/engines.h"
+#include "bench/flags.h"
 #include "bench/servers/bank.h"
+#include "bench/tpcc/tpcc.h"
+#include "bench/workloads/statements.h"
 #include "client/answers.h"
 #include "config/topology.h"
 #include "engine/base/limits.h"
@@ -16,79 +16,10 @@
 namespace bohm::bench {
 namespace {
 
-namespace po = boost::program_options;
-
 constexpr std::size_t max_rows = 100'000'000;
 constexpr std::uint64_t max_calls = 10'000'000'000;
 constexpr double max_rate = 100'000'000;
 constexpr double max_theta = 1.2;  // Beyond it, drawing distinct keys takes too long.
-
-// A command's flags. Each writes to a variable, whose value beforehand is its default.
-class Flags {
- public:
-  template <class T>
-  void number(const char* name, T& value, std::type_identity_t<T> low, std::type_identity_t<T> high,
-              const char* help) {
-    // Read as a double, since Boost would take "-1" for a huge unsigned number.
-    const auto store = [=, &value](double given) {
-      const bool within = given >= static_cast<double>(low) && given <= static_cast<double>(high);
-      if (!within || (std::integral<T> && given != std::floor(given))) {
-        throw po::error(fmt::format("--{} takes a {}number from {} to {}, not {}", name,
-                                    std::integral<T> ? "whole " : "", low, high, given));
-      }
-      value = static_cast<T>(given);
-    };
-    auto* const semantic = po::value<double>()->value_name("N")->notifier(store);
-    add(name, semantic->default_value(static_cast<double>(value), fmt::to_string(value)), help);
-  }
-
-  void text(const char* name, std::string& value, const char* help) {
-    add(name, po::value(&value)->value_name("TEXT")->default_value(value), help);
-  }
-
-  // `value` becomes the position of the given word. The first is the default.
-  void choice(const char* name, std::size_t& value, const std::vector<std::string>& words) {
-    const std::string all = fmt::format("{}", fmt::join(words, ", "));
-    const auto store = [=, &value](const std::string& given) {
-      value = std::ranges::find(words, given) - words.begin();
-      if (value == words.size()) {
-        throw po::error(fmt::format("--{} is one of {}, not '{}'", name, all, given));
-      }
-    };
-    auto* const semantic = po::value<std::string>()->value_name("WORD")->notifier(store);
-    add(name, semantic->default_value(words[0]), ("one of " + all).c_str());
-  }
-
-  // Giving the flag turns `value` over.
-  void toggle(const char* name, bool& value, const char* help) {
-    add(name, po::bool_switch()->notifier([&value](bool given) { value = value != given; }), help);
-  }
-
-  void parse(const std::vector<std::string>& words) const {
-    po::variables_map given;
-    po::store(
-        po::command_line_parser(words)
-            .options(described_)
-            .positional({})
-            .style(po::command_line_style::unix_style ^ po::command_line_style::allow_guessing)
-            .run(),
-        given);
-    po::notify(given);
-  }
-
-  [[nodiscard]] std::string help() const { return (std::ostringstream() << described_).str(); }
-
- private:
-  void add(const char* name, const po::value_semantic* semantic, const char* help) {
-    described_.add_options()(name, semantic, help);
-  }
-
-  po::options_description described_{100};
-};
-
-void require(bool condition, const char* complaint) {
-  if (!condition) throw po::error(complaint);
-}
 
 // Everything that the flags of any command can set.
 struct Settings {
@@ -102,9 +33,7 @@ struct Settings {
   BohmOptions bohm;
   Ycsb ycsb;
   SmallBank smallbank;
-
-  std::size_t product = 0;
-  std::size_t checkpoint = 0;
+  tpcc::Scale tpcc;
   TransferOptions transfer;
 };
 
@@ -116,11 +45,16 @@ void layout_flags(Flags& flags, Settings& s) {
                "bohm's execution threads; with neither, it balances them itself");
 }
 
-void engine_flags(Flags& flags, Settings& s) {
-  flags.choice("engine", s.engine, {"bohm", "2pl", "occ", "hekaton", "si"});
+void bohm_flags(Flags& flags, Settings& s) {
   layout_flags(flags, s);
   flags.number("batch", s.bohm.batch, 0, engine::max_batch_transactions,
                "the most transactions in one of bohm's batches; 0 for the default");
+}
+
+void engine_flags(Flags& flags, Settings& s) {
+  flags.choice("engine", s.engine, {"bohm", "2pl", "occ", "hekaton", "si"});
+  bohm_flags(flags, s);
+  flags.choice("table", s.bohm.table, {"hash", "ordered", "indexed"});
   flags.toggle("no-read-annotation", s.bohm.annotate_reads, "bohm's procedures declare no reads");
   flags.toggle("no-routing", s.bohm.route, "each of bohm's CC threads looks at every key");
   flags.toggle("no-prefetch", s.bohm.prefetch, "bohm's stages do not prefetch");
@@ -158,7 +92,7 @@ Report run_engine(const Workload& workload, Settings& s) {
   const Budget budget = take_cores(s);
   if (s.engine == 0) return run_bohm(workload, budget, s.bohm);
   require(s.bohm == BohmOptions{},
-          "--cc, --execution, --batch and the --no- flags are for --engine bohm");
+          "--cc, --execution, --batch, --table and the --no- flags are for --engine bohm");
   return run_baseline(static_cast<Baseline>(s.engine - 1), workload, budget);
 }
 
@@ -208,23 +142,45 @@ constexpr Command shift_command{
       return run_shift(checked(s.ycsb), budget, s.bohm);
     }};
 
+constexpr Command scans_command{
+    "scans", "Scans of 20 rows by prefix in an ordered table, on bohm in this process.",
+    [](Flags& flags, Settings& s) {
+      flags.number("rows", s.ycsb.rows, 2 * entries_of_account, max_rows, "rows in the table");
+      bohm_flags(flags, s);
+    },
+    [](Settings& s) { return run_scans(s.ycsb.rows, take_cores(s), s.bohm); }};
+
+constexpr Command tpcc_command{
+    "tpcc", "TPC-C's five transactions in the standard mix, on bohm in this process.",
+    [](Flags& flags, Settings& s) {
+      flags.number("warehouses", s.tpcc.warehouses, 1, 1000, "fewer give more contention");
+      flags.number("shrink", s.tpcc.shrink, 1, 100, "divides the items, customers and orders");
+      flags.choice("engine", s.engine, {"bohm"});
+      bohm_flags(flags, s);
+    },
+    [](Settings& s) { return tpcc::run(s.tpcc, take_cores(s), s.bohm); }};
+
 // The flags that say which server, and which calls.
 void bank_flags(Flags& flags, Settings& s) {
   TransferOptions& t = s.transfer;
   const char* const server = std::getenv("BOHM_SERVER");
   t.server = server != nullptr && *server != '\0' ? server : "127.0.0.1:7411";
   flags.text("server", t.server, "its address");
-  flags.choice("product", s.product, {"bohm", "redis", "tarantool"});
+  flags.choice("product", t.product, {"bohm", "redis", "tarantool"});
   flags.number("server-pid", t.server_pid, 0, std::numeric_limits<int>::max(),
                "a local server's process, to report its times and memory");
   flags.number("accounts", t.accounts, 2, max_rows, "accounts in the bank, with ids from 0");
   flags.number("theta", t.theta, 0, max_theta, "Zipfian skew of the accounts; 0 is uniform");
 }
 
+void load_flags(Flags& flags, Settings& s) {
+  bank_flags(flags, s);
+  flags.number("connections", s.transfer.connections, 1, 1000, "connections to the server");
+  flags.number("in-flight", s.transfer.in_flight, 1, 50'000, "unanswered calls on each connection");
+}
+
 const TransferOptions& checked_transfer(Settings& s) {
   TransferOptions& t = s.transfer;
-  t.product = static_cast<Product>(s.product);
-  t.checkpoint = static_cast<CheckpointTime>(s.checkpoint);
   t.duration = Seconds(s.seconds);
   require(t.product == Product::bohm || !(t.unordered || t.beside_dumps || t.ids || t.rate != 0),
           "--unordered, --beside-dumps, --ids and --rate are for --product bohm");
@@ -240,9 +196,7 @@ constexpr Command transfer_command{
     "transfer", "Transfers on a server that runs examples/bank. It overwrites the accounts.",
     [](Flags& flags, Settings& s) {
       TransferOptions& t = s.transfer;
-      bank_flags(flags, s);
-      flags.number("connections", t.connections, 1, 1000, "connections to the server");
-      flags.number("in-flight", t.in_flight, 1, 50'000, "unanswered calls on each connection");
+      load_flags(flags, s);
       flags.number("rate", t.rate, 0, max_rate,
                    "calls a second to bohm, answered or not, in place of --in-flight");
       flags.number("calls", t.calls, 0, max_calls, "how many to make, in place of --seconds");
@@ -250,7 +204,7 @@ constexpr Command transfer_command{
       flags.toggle("unordered", t.unordered, "bohm may run a connection's calls in any order");
       flags.toggle("beside-dumps", t.beside_dumps,
                    "another connection dumps bohm's accounts again and again");
-      flags.choice("checkpoint", s.checkpoint, {"never", "before", "during", "after"});
+      flags.choice("checkpoint", t.checkpoint, {"never", "before", "during", "after"});
     },
     [](Settings& s) { return run_transfers(checked_transfer(s)); }};
 
@@ -263,8 +217,19 @@ constexpr Command audit_command{
     },
     [](Settings& s) { return run_audit(checked_transfer(s)); }, /*is_timed=*/false};
 
-constexpr std::array commands{ycsb_command, smallbank_command, shift_command, transfer_command,
-                              audit_command};
+constexpr Command indexed_command{
+    "indexed", "Scans or indexed updates on a fresh server that runs bench/servers/indexed_bank.",
+    [](Flags& flags, Settings& s) {
+      flags.choice("call", s.transfer.errand, {"statement", "deposit"});
+      load_flags(flags, s);
+    },
+    [](Settings& s) {
+      require(s.transfer.product != Product::redis, "`indexed` is for --product bohm or tarantool");
+      return run_indexed(checked_transfer(s));
+    }};
+
+constexpr std::array commands{ycsb_command, smallbank_command, shift_command, scans_command,
+                              tpcc_command, transfer_command,  audit_command, indexed_command};
 
 // Large figures are whole, and small ones have four digits.
 std::string rounded(double figure) {

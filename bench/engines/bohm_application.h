@@ -5,20 +5,27 @@
 #include <string>
 #include <vector>
 
-#include "bench/workloads/workload.h"
+#include "bench/engines/engines.h"
 #include "engine/procedure/procedure.h"
 
 namespace bohm::bench {
 
-// The tables of a shape. A row of 8 bytes is an int64 column, and a wider one a bytes column.
+// The tables of a shape. A row of 8 bytes is an int64 column, and a wider one a bytes column. An
+// indexed table has one more column, which holds the key again and never changes.
 class BohmTables {
  public:
   [[nodiscard]] static std::string name(std::size_t table) { return "t" + std::to_string(table); }
 
-  static void define(const Shape& shape, engine::Catalog& catalog) {
+  static void define(const Shape& shape, TableKind kind, engine::Catalog& catalog) {
     const engine::Type type = is_narrow(shape) ? engine::Type::int64 : engine::Type::bytes;
     for (std::size_t table = 0; table < shape.tables; ++table) {
-      catalog.add({name(table), {{"key"}, {"counters", type}}, {"key"}});
+      engine::TableDefinition definition{name(table), {{"key"}, {"counters", type}}, {"key"}};
+      definition.ordered = kind == TableKind::ordered;
+      if (kind == TableKind::indexed) {
+        definition.columns.push_back({"tag"});
+        definition.indexes.push_back({"by_tag", {"tag"}});
+      }
+      catalog.add(definition);
     }
   }
 
@@ -63,8 +70,10 @@ class LoadProcedure final : public engine::Procedure {
   }
 
   void run(engine::Transaction& tx, engine::Values args) override {
-    tx.put(tables_[args[0].as_int64()],
-           {args[1], tables_.narrow() ? engine::Value(initial_) : engine::Value::bytes(row_)});
+    const engine::Table& table = tables_[args[0].as_int64()];
+    const std::array row{
+        args[1], tables_.narrow() ? engine::Value(initial_) : engine::Value::bytes(row_), args[1]};
+    tx.put(table, std::span(row).first(table.columns().size()));
   }
 
  private:
@@ -128,11 +137,6 @@ class WorkloadProcedure final : public engine::Procedure {
         change_counters(bytes.data(), bytes.size(), change);
       }
     }
-
-    static auto present(auto row) {
-      if (!row) throw std::runtime_error("a row that was loaded is missing");
-      return row;
-    }
   };
 
   W workload_;
@@ -142,17 +146,17 @@ class WorkloadProcedure final : public engine::Procedure {
 };
 
 template <class W>
-[[nodiscard]] engine::Application bohm_application(const W& workload, bool annotate_reads) {
+[[nodiscard]] engine::Application bohm_application(const W& workload, const BohmOptions& options) {
   engine::Application application;
-  BohmTables::define(workload.shape(), application.catalog);
+  BohmTables::define(workload.shape(), options.table, application.catalog);
   application.modules.emplace_back([=](const engine::Catalog& catalog) {
     std::vector<engine::ProcedureDefinition> all;
     all.push_back({{"load", {{"table", engine::Type::int64}, {"key", engine::Type::int64}}},
                    std::make_unique<LoadProcedure>(workload.shape(), catalog)});
     for (std::size_t kind = 0; kind < W::procedures.size(); ++kind) {
-      all.push_back(
-          {{W::procedures[kind], {{"arguments", engine::Type::bytes}}},
-           std::make_unique<WorkloadProcedure<W>>(workload, kind, annotate_reads, catalog)});
+      all.push_back({{W::procedures[kind], {{"arguments", engine::Type::bytes}}},
+                     std::make_unique<WorkloadProcedure<W>>(workload, kind, options.annotate_reads,
+                                                            catalog)});
     }
     return all;
   });

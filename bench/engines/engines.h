@@ -18,6 +18,8 @@ struct Budget {
   Seconds duration{};
 };
 
+enum class TableKind { hash, ordered, indexed };
+
 // Zero leaves a number as a server has it by default.
 struct BohmOptions {
   std::size_t cc = 0;
@@ -26,6 +28,7 @@ struct BohmOptions {
   bool annotate_reads = true;
   bool route = true;
   bool prefetch = true;
+  TableKind table = TableKind::hash;  // Of a Workload.
 
   bool operator==(const BohmOptions&) const = default;
 };
@@ -36,6 +39,9 @@ struct BohmOptions {
 // Runs `ycsb` for the first half of the time, and its slow updates for the second. Reports the
 // throughput and the thread counts as they change.
 [[nodiscard]] Report run_shift(const Ycsb& ycsb, const Budget& budget, const BohmOptions& options);
+
+// Scans of 20 rows by a prefix of their key, in an ordered table of that many rows.
+[[nodiscard]] Report run_scans(std::size_t rows, const Budget& budget, const BohmOptions& options);
 
 enum class Baseline { locking, occ, hekaton, snapshot_isolation };
 

@@ -18,6 +18,9 @@ PATIENCE_SECONDS = 60
 
 BY_TRIAL = "bohm by trial"  # A product too: bohm with a bank that declares no keys.
 
+# So is each of these, with the bank of `bohm-bench indexed`.
+INDEXED = {"bohm": "bohm with indexes", "tarantool": "tarantool with indexes"}
+
 
 class Failure(Exception):
     """A measurement that cannot be made or trusted."""
@@ -113,8 +116,11 @@ def serve(product: str, storage: Storage, build: Path, folder: Path,
         return
     if product == "tarantool":
         command = ["tarantool", str(BANKS / "tarantool_bank.lua"), "fsync" if durable else "none"]
+    elif product == INDEXED["tarantool"]:
+        command = ["tarantool", str(BANKS / "tarantool_indexed_bank.lua")]
     else:
-        shutil.copytree(ROOT / "examples/bank", folder / "bank", dirs_exist_ok=True)
+        bank = BANKS / "indexed_bank" if product == INDEXED["bohm"] else ROOT / "examples/bank"
+        shutil.copytree(bank, folder / "bank", dirs_exist_ok=True)
         if product == BY_TRIAL:
             remove_keys(folder / "bank/bank.lua")
         (folder / "bank.yaml").write_text(bohm_topology(storage))

@@ -103,12 +103,29 @@ std::optional<CheckpointCost> run_paced(PacedBank& bank, Transfers& transfers,
   return cost;
 }
 
+}  // namespace
+
 std::unique_ptr<Bank> connect_to_bank(const TransferOptions& options) {
   if (options.product == Product::bohm) return connect_to_bohm(options);
   return connect_to_peer(options);
 }
 
-}  // namespace
+Report time_calls(const TransferOptions& options, Transfers& transfers,
+                  const std::function<void()>& make_calls) {
+  CpuMeter client(getpid());
+  std::optional<CpuMeter> server;
+  if (options.server_pid != 0) server.emplace(options.server_pid);
+  transfers.start_clock(Clock::now());
+  make_calls();
+  Report report = transfers.finish();
+  client.report("client", report);
+  if (server) {
+    server->report("server", report);
+    report.add("server_bytes_per_account", static_cast<double>(resident_bytes(options.server_pid)) /
+                                               static_cast<double>(options.accounts));
+  }
+  return report;
+}
 
 Report run_transfers(const TransferOptions& options) {
   const std::unique_ptr<Bank> bank = connect_to_bank(options);
@@ -120,22 +137,13 @@ Report run_transfers(const TransferOptions& options) {
     checkpoint = take_checkpoint(*bank, options.server_pid);
   }
 
-  CpuMeter client(getpid());
-  std::optional<CpuMeter> server;
-  if (options.server_pid != 0) server.emplace(options.server_pid);
-  transfers.start_clock(Clock::now());
-  if (options.rate == 0) {
-    bank->run(transfers);
-  } else if (const auto cost = run_paced(dynamic_cast<PacedBank&>(*bank), transfers, options)) {
-    checkpoint = cost;
-  }
-  Report report = transfers.finish();
-  client.report("client", report);
-  if (server) {
-    server->report("server", report);
-    report.add("server_bytes_per_account", static_cast<double>(resident_bytes(options.server_pid)) /
-                                               static_cast<double>(options.accounts));
-  }
+  Report report = time_calls(options, transfers, [&] {
+    if (options.rate == 0) {
+      bank->run(transfers);
+    } else if (const auto cost = run_paced(dynamic_cast<PacedBank&>(*bank), transfers, options)) {
+      checkpoint = cost;
+    }
+  });
 
   bank->add_figures(report);
   if (options.checkpoint == CheckpointTime::after) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 
 #include "bench/servers/transfers.h"
@@ -18,6 +19,9 @@ class Bank {
 
   // Keeps every lane busy until the time is up, and returns when all calls are answered.
   virtual void run(Transfers& transfers) = 0;
+
+  // Makes one call, which must commit and return a number.
+  virtual std::int64_t ask(std::string_view procedure, std::span<const std::int64_t> arguments) = 0;
 
   // Waits for a checkpoint of all that was answered before, and returns its size in bytes. bohm's
   // may be asked for from another thread, during a run.
@@ -45,8 +49,16 @@ class PacedBank : public Bank {
 
 [[nodiscard]] std::unique_ptr<PacedBank> connect_to_bohm(const TransferOptions& options);
 [[nodiscard]] std::unique_ptr<Bank> connect_to_peer(const TransferOptions& options);
+[[nodiscard]] std::unique_ptr<Bank> connect_to_bank(const TransferOptions& options);
+
+// Runs `make_calls` on the clock, and reports the calls and what they cost each process.
+[[nodiscard]] Report time_calls(const TransferOptions& options, Transfers& transfers,
+                                const std::function<void()>& make_calls);
 
 [[nodiscard]] Report run_transfers(const TransferOptions& options);
+
+// Statements or deposits, on a fresh server that runs indexed_bank/ or its twin.
+[[nodiscard]] Report run_indexed(const TransferOptions& options);
 
 // Changes nothing. Verifies that the balances are what a run of `options.calls` left, if none of
 // those was rejected: the same options always give the same calls.

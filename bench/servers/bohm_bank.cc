@@ -126,6 +126,13 @@ class BohmBank final : public PacedBank {
     if (error) std::rethrow_exception(error);
   }
 
+  std::int64_t ask(std::string_view procedure, std::span<const std::int64_t> arguments) override {
+    const client::List values(arguments.begin(), arguments.end());
+    const client::Outcome outcome = clients_[0].call(procedure, values);
+    if (!outcome.committed()) fail(procedure, outcome);
+    return outcome.result.as_int64();
+  }
+
   std::uint64_t checkpoint() override { return client::Client(options_.server).checkpoint().bytes; }
 
   void add_figures(Report& report) override {
@@ -185,8 +192,10 @@ class BohmBank final : public PacedBank {
   void call(client::Client& client, const Transfer& transfer, std::uint64_t number,
             client::Callback&& callback) {
     if (options_.ids) call_options_.id = ids_.of(number);
-    client.call_async("transfer", {transfer.from, transfer.to, transfer.amount},
-                      std::move(callback), call_options_);
+    const std::array<client::Value, 3> arguments{transfer.from, transfer.to, transfer.amount};
+    client.call_async(procedure_of(options_.errand),
+                      std::span(arguments).first(arity_of(options_.errand)), std::move(callback),
+                      call_options_);
   }
 
   // Otherwise it was rejected. Any other outcome ends the run.
@@ -195,7 +204,7 @@ class BohmBank final : public PacedBank {
       return outcome.committed();
     }
     failed_ = true;
-    fail("a transfer", outcome);
+    fail(procedure_of(options_.errand), outcome);
   }
 
   // A server that had not kept its id would run it again, and the balances would be wrong.
@@ -210,7 +219,8 @@ class BohmBank final : public PacedBank {
     if (transfer == nullptr) return;
     call(clients_[connection], *transfer, transfers_->begun() - 1,
          [this, connection, lane](client::Outcome&& outcome) {
-           transfers_->end(lane, is_committed(outcome));
+           transfers_->end(lane, is_committed(outcome) ? std::optional(outcome.result.as_int64())
+                                                       : std::nullopt);
            send(connection, lane);
          });
   }

@@ -47,7 +47,8 @@ class PeerBank final : public Bank {
       const Transfer* const transfer = transfers.begin(lane);
       if (transfer == nullptr) return;
       const std::array<std::int64_t, 3> arguments{transfer->from, transfer->to, transfer->amount};
-      connection.protocol->write_call(connection.out, lane, "transfer", arguments, 2);
+      connection.protocol->write_call(connection.out, lane, procedure_of(options_.errand),
+                                      std::span(arguments).first(arity_of(options_.errand)), 2);
       ++unanswered_;
     };
     const std::size_t lanes = options_.connections * options_.in_flight;
@@ -56,12 +57,18 @@ class PeerBank final : public Bank {
     }
     exchange([&](Connection& connection, const Reply& reply) {
       if (reply.tag >= lanes) throw std::runtime_error("an answer belongs to no call");
-      transfers.end(reply.tag, !reply.numbers.empty());  // A rejection returns nothing.
+      // A rejection returns nothing.
+      transfers.end(reply.tag,
+                    reply.numbers.empty() ? std::nullopt : std::optional(reply.numbers[0]));
       call(connection, reply.tag);
     });
   }
 
-  std::uint64_t checkpoint() override { return call_alone("checkpoint", {}).at(0); }
+  std::int64_t ask(std::string_view procedure, std::span<const std::int64_t> arguments) override {
+    return call_alone(procedure, arguments).at(0);
+  }
+
+  std::uint64_t checkpoint() override { return ask("checkpoint", {}); }
 
   void read_one_account() override { call_alone("balances", std::array<std::int64_t, 2>{0, 0}); }
 

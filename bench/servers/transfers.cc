@@ -124,8 +124,8 @@ Report Transfers::finish() const {
 
 bool Transfers::agrees_with(const Counters& balances) const {
   std::vector<std::int64_t> expected = base_;
-  cycle_.for_each_taken(
-      [&](std::size_t at, std::int64_t times) { move(drawn_[at], times, expected); });
+  for_each_begun(
+      [&](const Transfer& transfer, std::int64_t times) { move(transfer, times, expected); });
   return std::ranges::equal(balances, expected, std::equal_to());
 }
 

@@ -21,8 +21,21 @@ enum class Product { bohm, redis, tarantool };
 // when their time is up, and they go on until it ends.
 enum class CheckpointTime { never, before, during, after };
 
+// The procedure that a run calls. A statement takes a Transfer's `from` as its account, and a
+// deposit takes `to` as its amount too.
+enum class Errand { statement, deposit, transfer };
+
+[[nodiscard]] constexpr std::string_view procedure_of(Errand errand) {
+  constexpr std::array<std::string_view, 3> names{"statement", "deposit", "transfer"};
+  return names[static_cast<std::size_t>(errand)];
+}
+[[nodiscard]] constexpr std::size_t arity_of(Errand errand) {
+  return static_cast<std::size_t>(errand) + 1;
+}
+
 struct TransferOptions {
   Product product = Product::bohm;
+  Errand errand = Errand::transfer;
   std::string server;
   int server_pid = 0;  // To report the server's CPU time and memory, or zero.
   std::size_t accounts = 1'000'000;
@@ -109,8 +122,10 @@ class Transfers {
     return lanes_[lane].transfer;
   }
 
-  void end(std::size_t lane, bool committed) {
-    count(*lanes_[lane].transfer, committed);
+  // A rejected call has no result.
+  void end(std::size_t lane, std::optional<std::int64_t> result) {
+    count(*lanes_[lane].transfer, result.has_value());
+    results_ += result.value_or(0);
     if (!is_timed(lane)) return;
     const Clock::time_point now = Clock::now();
     latencies_.add(now - lanes_[lane].sent);
@@ -126,6 +141,13 @@ class Transfers {
   // Once every call is answered. The report is not yet verified.
   [[nodiscard]] Report finish() const;
   [[nodiscard]] bool agrees_with(const Counters& balances) const;
+  [[nodiscard]] bool all_committed() const { return committed_ == begun(); }
+  [[nodiscard]] std::uint64_t results() const { return results_; }  // Their sum, in a closed loop.
+
+  // Calls visit(transfer, times).
+  void for_each_begun(auto visit) const {
+    cycle_.for_each_taken([&](std::size_t at, std::int64_t times) { visit(drawn_[at], times); });
+  }
 
  private:
   struct Lane {
@@ -160,6 +182,7 @@ class Transfers {
   Clock::time_point start_;
   bool time_is_up_ = false;
   std::uint64_t committed_ = 0;
+  std::uint64_t results_ = 0;
   Latencies latencies_;
   Latencies checkpoint_latencies_;  // Of the calls past the planned ones.
 

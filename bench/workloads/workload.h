@@ -18,6 +18,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <stdexcept>
 #include <string_view>
 #include <vector>
 
@@ -65,6 +66,11 @@ struct Call {
     return engine::load<std::int64_t>(packed.data() + at * sizeof(std::int64_t));
   }
 };
+
+[[nodiscard]] auto present(auto row) {
+  if (!row) throw std::runtime_error("a row that was loaded is missing");
+  return row;
+}
 
 // Calls that are drawn before the clock starts. An engine goes round them until its time is up.
 class Script {
@@ -133,6 +139,7 @@ class Cycle {
 struct Tally {
   std::vector<Cycle> cycles;  // The calls that it was given.
   std::uint64_t committed = 0;
+  std::uint64_t rejected = 0;  // By their own logic.
   std::uint64_t conflict_aborts = 0;
   std::uint64_t results = 0;  // Their sum, which may wrap.
 
@@ -144,6 +151,7 @@ struct Tally {
   void add(const Tally& other) {
     cycles.insert(cycles.end(), other.cycles.begin(), other.cycles.end());
     committed += other.committed;
+    rejected += other.rejected;
     conflict_aborts += other.conflict_aborts;
     results += other.results;
   }

@@ -1,4 +1,5 @@
-bohm_test(bench SOURCES baselines_test.cc protocol_test.cc transfers_test.cc workloads_test.cc
+bohm_test(bench SOURCES baselines_test.cc protocol_test.cc tpcc_test.cc transfers_test.cc
+                        workloads_test.cc
                 LIBRARIES bohm_bench bohm_config)
 
 add_test(NAME bench_run
@@ -16,4 +17,5 @@ bench_refuses(too_few_rows "--rows must be at least twice" ycsb --rows 5)
 bench_refuses(unknown_engine "--engine is one of bohm, 2pl" ycsb --engine silo)
 bench_refuses(idle_flag "are for --engine bohm" smallbank --engine occ --cc 2)
 bench_refuses(peer_flag "are for --product bohm" transfer --product redis --unordered --server none)
+bench_refuses(indexed_redis "is for --product bohm or" indexed --product redis --server none)
 bench_refuses(unpaced_checkpoint "during needs --rate" transfer --checkpoint during --server none)

@@ -19,7 +19,7 @@ TEST_CASE("a run of so many calls makes just those, and one that is lost or doub
   };
   while (const Transfer* const transfer = transfers.begin(0)) {
     apply(*transfer, 1);
-    transfers.end(0, true);
+    transfers.end(0, *balances[transfer->from]);
   }
   CHECK(transfers.begun() == 100);
   CHECK(transfers.agrees_with(balances));
