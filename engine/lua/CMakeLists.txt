@@ -6,6 +6,7 @@ add_library(bohm_lua
   converter.cc
   direct_code.cc
   direct_function.cc
+  direct_records.cc
   frozen_state.cc
   interpreter.cc
   library.cc

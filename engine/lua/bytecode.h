@@ -18,14 +18,17 @@ enum class Opcode : std::uint8_t {
   move = 0, loadi, loadf, loadk,
   loadfalse = 5, lfalseskip, loadtrue, loadnil, getupval, setupval, gettabup,
   getfield = 14,
+  settable = 16,
   setfield = 18, newtable, self, addi, addk, subk, mulk, modk,
   divk = 27, idivk,
   add = 34, sub, mul, mod,
-  div = 39, idiv,
+  pow = 38, div, idiv,
   unm = 49,
   logical_not = 51,
+  close = 54,
   jmp = 56, eq, lt, le, eqk, eqi, lti, lei, gti, gei, test, testset,
   call, tailcall, return_many, return0, return1,
+  tforprep = 75, tforcall, tforloop, setlist,
 };
 // clang-format on
 

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <array>
 
+#include "engine/lua/direct_slot.h"
+#include "engine/lua/rewrite.h"
+#include "engine/lua/sandbox.h"
 #include "engine/lua/tables.h"
 
 namespace bohm::engine::lua {
@@ -18,6 +21,7 @@ Member member_named(const Value& name) {
       std::to_array<std::pair<std::string_view, Member>>({{"read", Member::read},
                                                           {"write", Member::write},
                                                           {"get", Member::get},
+                                                          {"scan", Member::scan},
                                                           {"put", Member::put},
                                                           {"delete", Member::erase},
                                                           {"reject", Member::reject},
@@ -57,6 +61,7 @@ class Translator {
     code_.file = about.source + 1;
     code_.parameters = function_.parameters;
     code_.slots.resize(function_.registers);
+    if (Sandbox::of(vm_).keeps_slow_strings()) code_.longest_string_bytes = ~std::size_t{0};
 
     const int count = std::min(static_cast<int>(function_.code.size()), max_instructions);
     std::vector<int> starts;  // For each instruction, its first operation.
@@ -95,6 +100,12 @@ class Translator {
       case Opcode::getfield: with_name({Action::get_field, a, b}, c); break;
       case Opcode::setfield: with_name({Action::set_field, a, in.k() ? constant(c) : c}, b); break;
       case Opcode::newtable: merge({.action = Action::new_record, .a = a, .count = 1 << b}); break;
+      case Opcode::setlist:
+        b == 0 || c != 0 || in.k() ? emit({})
+                                   : emit({.action = Action::set_list, .a = a, .count = b});
+        break;
+      case Opcode::settable: emit({Action::set_item, a, b, in.k() ? constant(c) : c}); break;
+      case Opcode::pow: merge({Action::length, a, b, c}); break;
       case Opcode::self: method(in); break;
       case Opcode::addi: merge({Action::add, a, b, slot_for(in.signed_c())}); break;
       case Opcode::addk: case Opcode::subk: case Opcode::mulk:
@@ -122,8 +133,13 @@ class Translator {
         jump({Action::jump_true, b, 0, 0, !in.k()}, at_ + 2);
         emit({Action::copy, a, b});
         break;
-      case Opcode::call: has_one_result_at_most(in) ? call(in) : emit({}); break;
+      case Opcode::call: has_one_result_at_most(in) ? call(in) : open_loop(in); break;
+      case Opcode::tforcall: end_loop(in); break;
+      case Opcode::close: break;  // A run makes no closure, and its scans end with it.
       case Opcode::tailcall: call(in); emit({Action::finish, a}); break;
+      case Opcode::return_many:
+        b == 0 ? emit({}) : emit({Action::finish, b == 1 ? slot_for({}) : a});
+        break;
       case Opcode::return0: emit({Action::finish, slot_for({})}); break;
       case Opcode::return1: emit({Action::finish, a}); break;
       default: emit({});
@@ -196,18 +212,39 @@ class Translator {
     emit({.action = Action::call, .a = in.a(), .count = in.b() - 1});
   }
 
+  // The call in `for row in tx:scan(...) do`, and the instruction that starts the loop.
+  void open_loop(Instruction in) {
+    const Instruction start = function_.code[at_ + 1];
+    if (in.b() == 0 || start.opcode() != Opcode::tforprep || start.a() != in.a()) return emit({});
+    merge({.action = Action::open_scan,
+           .a = in.a(),
+           .target = at_ + 2 + start.bx(),
+           .count = in.b() - 1});
+  }
+
+  // A loop has four registers of its own, and then its variables.
+  void end_loop(Instruction in) {
+    if (in.c() != 1) return emit({});
+    merge({.action = Action::next_row,
+           .a = in.a(),
+           .b = in.a() + 4,
+           .target = at_ + 2 - function_.code[at_ + 1].bx()});
+  }
+
   void load(int a, const Value& value) { emit({Action::copy, a, slot_for(value)}); }
 
-  // A scalar such as `limit`, `fees.flat` or `math.maxinteger`.
+  // A scalar such as `limit`, `fees.flat` or `math.maxinteger`, or a function that a run knows.
   void load_frozen(Instruction in) {
     const int top = lua_gettop(vm_);
-    lua_getupvalue(vm_, index_, in.b() + 1);
+    const bool is_length = lua_getupvalue(vm_, index_, in.b() + 1) == length_name;
     if (in.opcode() == Opcode::gettabup) push_field(in.c());
     const Instruction next = function_.code[at_ + 1];
     const bool nested = lua_istable(vm_, -1) && next.opcode() == Opcode::getfield &&
                         next.a() == in.a() && next.b() == in.a();
     if (nested) push_field(next.c());
-    const Value value = scalar_at(vm_, -1);
+    Value value = scalar_at(vm_, -1);
+    if (is_length) value = direct::slot_of(Member::length);
+    if (is_table_insert(vm_, -1)) value = direct::slot_of(Member::insert);
     lua_settop(vm_, top);
     if (value.is_null() || value.kind() == Kind::map) return emit({});
     load(in.a(), value);
@@ -225,6 +262,7 @@ class Translator {
   int constant(int number) { return slot_for(function_.constants[number]); }
 
   int slot_for(const Value& value) {
+    code_.longest_string_bytes = std::max(code_.longest_string_bytes, value.payload().size());
     code_.slots.push_back(value);
     return static_cast<int>(code_.slots.size()) - 1;
   }

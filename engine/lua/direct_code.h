@@ -12,10 +12,14 @@
 
 namespace bohm::engine::lua {
 
-// What a function's first parameter is, and what can be read from it.
-enum class Member : std::uint8_t { none, k, read, write, tx, get, put, erase, reject, ts, time_us };
+// What a function's first parameter is, and what can be read from it. Then `#` and table.insert.
+// clang-format off
+enum class Member : std::uint8_t {
+  none, k, read, write, tx, get, scan, put, erase, reject, ts, time_us, length, insert
+};
+// clang-format on
 
-// a, b and c are slots: the function's registers, then its constants. Jumps go only forward.
+// a, b and c are slots: the function's registers, then its constants. Only next_row jumps back.
 struct Operation {
   enum class Action : std::uint8_t {
     give_up,
@@ -35,9 +39,14 @@ struct Operation {
     new_record,  // a = {}, with room for `count` fields
     get_field,   // a = b[c]
     set_field,   // a[c] = b
+    set_list,    // a = {`count` items, from a + 1 on}
+    set_item,    // a[b] = c
+    length,      // a = #c, if b is `#`
     method,      // a, a + 1 = b's `member`, b
     call,        // a = a(`count` arguments, from a + 1 on)
     short_call,  // a = b:member(table, c)
+    open_scan,   // As call, and jumps to the loop's next_row.
+    next_row,    // b = the next row of scan a. It jumps if there is one.
     finish,      // return a
   };
 
@@ -59,6 +68,7 @@ struct Operation {
 struct DirectCode {
   std::string file;
   int parameters = 0;
+  std::size_t longest_string_bytes = 0;  // Of the constants. All ones if the files have slow ones.
   std::vector<Operation> operations;
   std::vector<Value> slots;
 };

@@ -3,124 +3,54 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cmath>
 #include <exception>
 #include <functional>
 
 #include "engine/base/limits.h"
 #include "engine/base/outcome.h"
-#include "engine/base/text.h"
 #include "engine/lua/converter.h"
+#include "engine/procedure/open_scans.h"
 
 namespace bohm::engine::lua {
 namespace {
 
 using Action = Operation::Action;
-using Record = DirectFunction::Scratch::Record;
 using Write = DirectFunction::Scratch::Write;
 
-// A slot holds a scalar, with bytes as a string. Two other kinds are borrowed.
-constexpr Kind member_kind = Kind::list;
-constexpr Kind record_kind = Kind::map;
+// Lua's budgets are sure to hold in a run that has this few records and no loop, and in any whose
+// strings are this short. Each turn of a loop takes a record, so those bound the instructions.
+constexpr std::size_t few_records = 16;
+constexpr std::size_t short_string_bytes = 512;
 
-Value slot_of(Member member) {
-  return Value::from_word(member_kind, static_cast<std::uint64_t>(member));
-}
-
-bool holds(const Value& slot, Member member) {
-  return slot.kind() == member_kind && slot.word() == static_cast<std::uint64_t>(member);
-}
-
-bool has_method(const Value& slot, Member member) {
-  if (holds(slot, Member::k)) return member == Member::read || member == Member::write;
-  return holds(slot, Member::tx) && member >= Member::get && member <= Member::reject;
-}
-
-bool is_scalar(const Value& slot) { return slot.kind() < member_kind; }
-bool is_number(const Value& slot) {
-  return slot.kind() == Kind::int64 || slot.kind() == Kind::float64;
-}
-bool are_integers(const Value& a, const Value& b) {
-  return a.kind() == Kind::int64 && b.kind() == Kind::int64;
-}
-bool is_true(const Value& slot) {
-  return slot.kind() == Kind::boolean ? slot.word() != 0 : !slot.is_null();
-}
-double as_float(const Value& number) {
-  return number.kind() == Kind::int64 ? static_cast<double>(number.as_int64())
-                                      : number.as_float64();
-}
-
-// The functions below, and those of Run, return false to give up.
-
-template <class Operator>
-bool float_arithmetic(Value& result, const Value& a, const Value& b) {
-  if (!is_number(a) || !is_number(b)) return false;
-  const double number = Operator()(as_float(a), as_float(b));
-  result = number;
-  return std::isfinite(number);
-}
-
-template <class Operator>
-bool arithmetic(Value& result, const Value& a, const Value& b) {
-  if (!are_integers(a, b)) return float_arithmetic<Operator>(result, a, b);
-  result = Operator()(a.word(), b.word());  // Unsigned, so it wraps as Lua's does.
-  return true;
-}
-
-bool floor_division(Value& result, const Value& a, const Value& b, bool remainder) {
-  if (!are_integers(a, b) || b.as_int64() <= 0) return false;
-  const std::int64_t quotient = a.as_int64() / b.as_int64();
-  const std::int64_t rest = a.as_int64() % b.as_int64();
-  const std::int64_t borrow = rest < 0 ? 1 : 0;
-  result = remainder ? rest + borrow * b.as_int64() : quotient - borrow;
-  return true;
-}
-
-template <class Operator>
-bool compare(bool& result, const Value& a, const Value& b) {
-  if (are_integers(a, b)) {
-    result = Operator()(a.as_int64(), b.as_int64());
-    return true;
-  }
-  const auto exact = [](const Value& slot) {
-    return slot.kind() == Kind::float64 ||
-           (slot.kind() == Kind::int64 && std::abs(as_float(slot)) < 0x1p53);
-  };
-  if (!exact(a) || !exact(b)) return false;
-  result = Operator()(as_float(a), as_float(b));
-  return true;
-}
-
-bool equal(bool& result, const Value& a, const Value& b) {
-  if (is_number(a) && is_number(b)) return compare<std::equal_to<>>(result, a, b);
-  result = a.kind() == b.kind() &&
-           (a.kind() == Kind::string ? a.payload() == b.payload() : a.word() == b.word());
-  return true;
-}
-
-// Where a record that is no row has the name, or else has room for it. Null if neither.
-Value* find_name(const Record& record, const Value& name) {
-  for (std::size_t at = 0; at < record.cells.size(); at += 2) {
-    if (record.cells[at].is_null() || record.cells[at] == name) return &record.cells[at];
-  }
-  return nullptr;
-}
+// A scan that is given up is wasted, so this many calls then leave theirs to Lua.
+constexpr int calls_after_wasted_scan = 64;
 
 }  // namespace
 
+using namespace direct;
+
+// Its methods return false to give up.
 class DirectFunction::Run {
  public:
   Run(DirectFunction& function, Keys* k, Transaction* tx)
       : code_(function.code_),
         catalog_(function.catalog_),
         scratch_(function.scratch_),
+        calls_without_scans_(function.calls_without_scans_),
         k_(k),
-        tx_(tx) {}
+        tx_(tx) {
+    records().clear();
+  }
+  Run(const Run&) = delete;
+  Run& operator=(const Run&) = delete;
+  ~Run() { scratch_.scans.clear(); }
 
   [[gnu::flatten, gnu::noinline]] bool call(Values args) {
     try {
-      if (!take_arguments(args) || (!execute() && !failure_)) return false;
+      if (!take_arguments(args) || (!execute() && !failure_) || !is_within_budgets()) {
+        if (!scratch_.scans.empty()) calls_without_scans_ = calls_after_wasted_scan;
+        return false;
+      }
     } catch (const std::exception&) {
       return false;  // Lua meets it too, and says where.
     }
@@ -129,6 +59,13 @@ class DirectFunction::Run {
   }
 
  private:
+  Records& records() { return scratch_.records; }
+
+  bool is_within_budgets() {
+    return longest_string_bytes_ <= short_string_bytes ||
+           (records().size() <= few_records && scratch_.scans.empty());
+  }
+
   bool take_arguments(Values args) {
     Value* const slots = code_.slots.data();
     slots[0] = slot_of(tx_ == nullptr ? Member::k : Member::tx);
@@ -142,6 +79,7 @@ class DirectFunction::Run {
   }
 
   Value taken_in(const Value& value) {
+    longest_string_bytes_ = std::max(longest_string_bytes_, value.payload().size());
     if (value.kind() != Kind::bytes) return value;
     saw_bytes_ = true;
     return value.payload();
@@ -184,9 +122,15 @@ class DirectFunction::Run {
           able = compare<std::less_equal<>>(truth, a, b);
           if (truth == now.expected) next = first + now.target;
           break;
-        case Action::new_record: able = new_record(a, now.count); break;
+        case Action::new_record: able = records().add_empty(a, now.count); break;
         case Action::get_field: able = get_field(now, a, b, c); break;
         case Action::set_field: able = set_field(now, a, c, b); break;
+        case Action::set_list: able = records().append(a, {&a + 1, &a + 1 + now.count}); break;
+        case Action::set_item: able = set_item(a, b, c); break;
+        case Action::length:
+          able = holds(b, Member::length) && c.kind() == record_kind;
+          if (able) a = records()[c].length;
+          break;
         case Action::method:
           able = has_method(b, now.member);
           (&a)[1] = b;
@@ -194,36 +138,25 @@ class DirectFunction::Run {
           break;
         case Action::call:
           if (holds(a, Member::reject)) return reject({&a + 1, &a + 1 + now.count});
-          able = call_method(now, &a);
+          able = holds(a, Member::insert) ? insert(now, &a) : call_method(now, &a);
           break;
         case Action::short_call:
           (&a)[3] = c;
           able = has_method(b, now.member) && access(now.member, now, a, {&a + 3, 1});
+          break;
+        case Action::open_scan:
+          able = open_scan(now, &a);
+          next = first + now.target;
+          break;
+        case Action::next_row:
+          able = next_row(slots[now.b], scratch_.scans[a.word()], now.line);
+          if (!b.is_null()) next = first + now.target;
           break;
         case Action::finish: return finish(a);
       }
       // clang-format on
       if (!able) return false;
     }
-  }
-
-  // Empty if there is no room.
-  std::span<Value> take_cells(std::size_t count) {
-    if (count > scratch_.cells.size() - cells_) return {};
-    return {&scratch_.cells[std::exchange(cells_, cells_ + count)], count};
-  }
-
-  bool add_record(Value& slot, const Record& record) {
-    if (record.cells.empty() || records_ == scratch_.records.size()) return false;
-    scratch_.records[records_] = record;
-    slot = Value::from_word(record_kind, records_++);
-    return true;
-  }
-
-  bool new_record(Value& slot, std::size_t fields) {
-    const std::span<Value> cells = take_cells(2 * fields);
-    std::ranges::fill(cells, Value());
-    return add_record(slot, {nullptr, cells});
   }
 
   static Value& cell_of(Operation& operation, const Record& row, const Value& name) {
@@ -236,11 +169,11 @@ class DirectFunction::Run {
 
   bool get_field(Operation& operation, Value& result, const Value& owner, const Value& name) {
     if (owner.kind() != record_kind) return get_property(result, owner, operation.member);
-    const Record& record = scratch_.records[owner.word()];
+    const Record& record = records()[owner];
     if (record.table != nullptr) {
       result = cell_of(operation, record, name);
     } else {
-      const Value* const field = find_name(record, name);
+      const Value* const field = record.find(name);
       result = field == nullptr ? Value() : field[1];
     }
     return true;
@@ -259,28 +192,70 @@ class DirectFunction::Run {
   }
 
   bool set_field(Operation& operation, const Value& owner, const Value& name, const Value& value) {
-    if (owner.kind() != record_kind || !is_scalar(value)) return false;
-    const Record& record = scratch_.records[owner.word()];
+    if (owner.kind() != record_kind || value.kind() == member_kind) return false;
+    const Record& record = records()[owner];
     if (record.table != nullptr) {
       cell_of(operation, record, name) = value;
-      return true;
+      return is_scalar(value);
     }
-    Value* const field = find_name(record, name);
+    Value* const field = record.find(name);
     if (field == nullptr) return false;
     field[0] = name;
     field[1] = value;
     return true;
   }
 
+  bool set_item(const Value& list, const Value& position, const Value& item) {
+    return list.kind() == record_kind && position == records()[list].length + 1 &&
+           records().append(list, {&item, 1});
+  }
+
+  bool insert(const Operation& call, Value* frame) {
+    frame[0] = {};
+    return call.count == 2 && records().append(frame[1], {&frame[2], 1});
+  }
+
   // `frame` holds the method, its handle, the name of a table, and the other arguments.
-  bool call_method(Operation& call, Value* frame) {
-    if (frame[0].kind() != member_kind || call.count < 3) return false;
+  bool find_table(Operation& call, const Value* frame) const {
+    if (frame[0].kind() != member_kind || call.count < 2) return false;
     const auto method = static_cast<Member>(frame[0].word());
     if (!has_method(frame[1], method) || frame[2].kind() != Kind::string) return false;
     if (call.table == nullptr || call.table->name() != frame[2].payload()) [[unlikely]] {
       call.table = &catalog_.table(frame[2].payload());
     }
-    return access(method, call, frame[0], {frame + 3, frame + 1 + call.count});
+    return true;
+  }
+
+  bool call_method(Operation& call, Value* frame) {
+    return find_table(call, frame) && access(static_cast<Member>(frame[0].word()), call, frame[0],
+                                             {frame + 3, frame + 1 + call.count});
+  }
+
+  [[nodiscard]] bool has_written(const Table& table) const {
+    return std::ranges::count(std::span(scratch_.writes).first(writes_), &table, &Write::table) !=
+           0;
+  }
+
+  [[gnu::noinline]] bool open_scan(Operation& call, Value* frame) {
+    if (calls_without_scans_ > 0) {
+      --calls_without_scans_;
+      return false;
+    }
+    ScanOptions options;
+    if (!holds(frame[0], Member::scan) || call.count > 3 || !find_table(call, frame) ||
+        has_written(*call.table) || scratch_.scans.size() == max_open_scans ||
+        !records().read_options(*call.table, call.count == 3 ? frame[3] : Value(), options)) {
+      return false;
+    }
+    frame[0] = scratch_.scans.size();
+    scratch_.scans.push_back({call.table, tx_->scan(*call.table, options)});
+    return true;
+  }
+
+  bool next_row(Value& result, const Scratch::OpenScan& open, int line) {
+    result = {};
+    return !has_written(*open.table) && is_within_budgets() &&
+           read_row(result, *open.table, line, [&] { return open.scan->next(); });
   }
 
   // `rest` is a key or a row of the call's table.
@@ -324,17 +299,22 @@ class DirectFunction::Run {
     for (std::size_t at = 0; at < writes_; ++at) {
       if (!leaves_alone(scratch_.writes[at], table, key)) return false;
     }
+    return read_row(result, table, line, [&] { return tx_->get(table, Values(key)); });
+  }
+
+  template <class Read>
+  bool read_row(Value& result, const Table& table, int line, Read read) {
     Row row;
     try {
-      row = tx_->get(table, Values(key));
+      row = read();
     } catch (const CallError& error) {
       // The engine may not say it twice, as when it stops a call that has run too long.
       failure_ = std::make_exception_ptr(located(error, line));
       return false;
     }
     if (!row) return true;
-    const std::span<Value> cells = take_cells(table.columns().size());
-    if (!add_record(result, {&table, cells})) return false;
+    const std::span<Value> cells = records().take_cells(table.columns().size());
+    if (!records().add(result, &table, cells)) return false;
     for (Value* cell = cells.data(); const Column& column : table.columns()) {
       *cell++ = taken_in(row[column]);
     }
@@ -351,9 +331,9 @@ class DirectFunction::Run {
 
   bool put(const Table& table, std::span<Value> given, int line) {
     if (given.size() != 1 || given[0].kind() != record_kind) return false;
-    const Record& record = scratch_.records[given[0].word()];
-    const std::span<Value> row = take_cells(table.columns().size());
-    if (row.empty() || (record.table != nullptr && record.table != &table)) return false;
+    const Record& record = records()[given[0]];
+    const std::span<Value> row = records().take_cells(table.columns().size());
+    if (row.empty() || (record.table != &table && !record.is_map())) return false;
     if (record.table != nullptr) {
       for (std::size_t at = 0; at < row.size(); ++at) {
         row[at] = for_column(table.columns()[at], record.cells[at]);
@@ -362,6 +342,7 @@ class DirectFunction::Run {
       std::ranges::fill(row, Value());
       for (std::size_t at = 0; at < record.cells.size() && !record.cells[at].is_null(); at += 2) {
         const Column& column = table.column(record.cells[at].payload());
+        if (!is_scalar(record.cells[at + 1])) return false;
         row[column.position()] = for_column(column, record.cells[at + 1]);
       }
     }
@@ -369,7 +350,7 @@ class DirectFunction::Run {
   }
 
   bool erase(const Table& table, std::span<Value> key, int line) {
-    const std::span<Value> copy = take_cells(key.size());
+    const std::span<Value> copy = records().take_cells(key.size());
     if (copy.empty()) return false;
     std::ranges::copy(key, copy.begin());
     return hold_back({&table, copy, true, line});
@@ -384,9 +365,9 @@ class DirectFunction::Run {
 
   bool finish(const Value& result) {
     outcome_ = result;
-    if (result.kind() == Kind::float64) return std::isfinite(result.as_float64());
-    if (result.kind() != Kind::string) return is_scalar(result);
-    return !saw_bytes_ && result.payload().size() <= max_row_bytes && is_utf8(result.payload());
+    if (result.kind() == Kind::int64 || result.is_null()) return true;
+    if (result.kind() != record_kind) return is_plain_result(result, saw_bytes_);
+    return longest_string_bytes_ <= short_string_bytes && records().pack(outcome_, saw_bytes_);
   }
 
   [[nodiscard]] CallError located(const CallError& error, int line) const {
@@ -417,11 +398,11 @@ class DirectFunction::Run {
   DirectCode& code_;
   const Catalog& catalog_;
   Scratch& scratch_;
+  int& calls_without_scans_;
   Keys* k_;  // One of the two is set.
   Transaction* tx_;
-  std::size_t records_ = 0;  // How much of the scratch is in use.
-  std::size_t writes_ = 0;
-  std::size_t cells_ = 0;
+  std::size_t writes_ = 0;  // How many are held back.
+  std::size_t longest_string_bytes_ = code_.longest_string_bytes;
   bool saw_bytes_ = false;
   bool rejected_ = false;
   std::exception_ptr failure_;  // Of a read.

@@ -2,15 +2,18 @@
 //
 // Most procedures read a few rows, compare, add and write back, and crossing into Lua costs several
 // times that work. This takes such a run to the outcome that Lua would give it. At anything else (a
-// loop, a library call, a mistake) it gives up and Lua starts afresh, so writes are held back until
-// the end. Nothing here is part of what a log replays to.
+// loop that is no scan, a library call, a mistake) it gives up and Lua starts afresh, so writes are
+// held back until the end. Nothing here is part of what a log replays to.
 #pragma once
 
 #include <array>
 #include <cstddef>
+#include <memory>
 #include <span>
+#include <vector>
 
 #include "engine/lua/direct_code.h"
+#include "engine/lua/direct_records.h"
 #include "engine/procedure/procedure.h"
 
 namespace bohm::engine::lua {
@@ -19,9 +22,9 @@ class DirectFunction {
  public:
   // What a run holds beyond its registers. One thread's functions share it.
   struct Scratch {
-    struct Record {
-      const Table* table;      // Of a row, with a cell for each column. Otherwise null,
-      std::span<Value> cells;  // and the cells are names and values in turn, then nulls.
+    struct OpenScan {
+      const Table* table;
+      std::unique_ptr<Scan> scan;
     };
     struct Write {
       const Table* table;
@@ -30,9 +33,9 @@ class DirectFunction {
       int line;
     };
 
-    std::array<Record, 16> records;
     std::array<Write, 16> writes;
-    std::array<Value, 1024> cells;
+    std::vector<OpenScan> scans;
+    direct::Records records;
   };
 
   // Of the function at `index`, once the state is frozen. `catalog` and `scratch` must outlive it.
@@ -49,6 +52,7 @@ class DirectFunction {
   DirectCode code_;
   const Catalog& catalog_;
   Scratch& scratch_;
+  int calls_without_scans_ = 0;
 };
 
 }  // namespace bohm::engine::lua

@@ -18,7 +18,6 @@ inline constexpr std::size_t max_created_bytes = 64U << 20U;
 inline constexpr std::size_t max_kept_bytes = 64U << 20U;
 inline constexpr std::size_t max_heap_growth_bytes = 8 * max_kept_bytes;
 
-inline constexpr std::size_t max_open_scans = 64;
 inline constexpr int max_call_depth = 200;
 inline constexpr int max_spread_values = 1000;  // In `...`, or returned by a library function.
 

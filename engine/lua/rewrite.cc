@@ -63,7 +63,7 @@ std::string rewrite(lua_State* vm, std::string_view file, std::string_view sourc
   bool in_parameters = false;
   for (std::size_t at = 0; at < source.size();) {
     const std::string_view token = source.substr(at, token_end(source, at) - at);
-    if (token == "__length" || token == "__spread") {
+    if (token == length_name || token == "__spread") {
       const auto line = 1 + std::ranges::count(source.substr(0, at), '\n');
       push_text(vm, fmt::format("{}:{}: the name '{}' is reserved", file, line, token));
       lua_error(vm);

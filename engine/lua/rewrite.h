@@ -9,6 +9,9 @@
 
 namespace bohm::engine::lua {
 
+// The local that stands for `#`: `#t` becomes `__length^t`.
+inline constexpr std::string_view length_name = "__length";
+
 // `source` must compile. Lines stay put. Raises an error if it uses a name that the result needs.
 [[nodiscard]] std::string rewrite(lua_State* vm, std::string_view file, std::string_view source);
 

@@ -76,6 +76,7 @@ class Sandbox {
 
   // The strings that exist now may take part in any later call.
   void keep_strings() { kept_comparison_steps_ = comparison_steps_; }
+  [[nodiscard]] bool keeps_slow_strings() const { return kept_comparison_steps_ > 1; }
 
   // "file:line" of the innermost Lua function that is running.
   [[nodiscard]] std::string where() const;

@@ -1,10 +1,5 @@
 #include "engine/lua/scans.h"
 
-#include <fmt/core.h>
-
-#include <algorithm>
-
-#include "engine/lua/limits.h"
 #include "engine/lua/sandbox.h"
 
 namespace bohm::engine::lua {
@@ -30,30 +25,27 @@ Scans::Scans(lua_State* vm, Converter& converter, std::optional<LongRead>& long_
 }
 
 int Scans::open(Transaction& tx, const Table& table, int index) {
-  if (open_.size() == max_open_scans) {
-    throw CallError(Code::budget_exceeded,
-                    fmt::format("more than {} scans are open at once: one stays open until its "
-                                "last row, or until the `for` that opened it is left",
-                                max_open_scans));
-  }
   Sandbox::of(vm_).charge(open_scan_steps + sorted_write_steps * writes_);
   const ScanOptions options = options_.read(table, index);
   tx_ = &tx;
-  open_.push_back({++opened_, &table, tx.scan(table, options)});
+  const lua_Integer number = open_.open(tx, table, options);
+  for (const Values& bound : {options.prefix, options.from, options.to}) {
+    if (long_read_ && !bound.empty()) long_read_->note_read(table, bound);  // It may have no rows.
+  }
 
   lua_pushlightuserdata(vm_, this);
-  lua_pushinteger(vm_, opened_);
+  lua_pushinteger(vm_, number);
   lua_pushcclosure(vm_, iterate, 2);
   lua_pushnil(vm_);
   lua_pushnil(vm_);
-  *static_cast<lua_Integer*>(lua_newuserdatauv(vm_, sizeof opened_, 0)) = opened_;
+  *static_cast<lua_Integer*>(lua_newuserdatauv(vm_, sizeof number, 0)) = number;
   lua_rawgeti(vm_, LUA_REGISTRYINDEX, closer_metatable_);
   lua_setmetatable(vm_, -2);
   return 4;
 }
 
 void Scans::end_call() {
-  open_.clear();
+  open_.close_all();
   writes_ = 0;
 }
 
@@ -65,24 +57,16 @@ int Scans::iterate(lua_State* vm) {
 }
 
 int Scans::leave_loop(lua_State* vm) {
-  scans_of(vm).close(*static_cast<lua_Integer*>(lua_touserdata(vm, 1)));
+  scans_of(vm).open_.close(*static_cast<lua_Integer*>(lua_touserdata(vm, 1)));
   return 0;
 }
 
 void Scans::push_next(lua_Integer number) {
-  const auto found = std::ranges::find(open_, number, &Open::number);
-  const Row row = found == open_.end() ? Row() : found->scan->next();
-  if (!row) {
-    close(number);
-    return lua_pushnil(vm_);
-  }
-  if (long_read_) long_read_->note_read(*found->table, row);
-  converter_.push_row(*found->table, row);
+  const auto [table, row] = open_.next(number);
+  if (!row) return lua_pushnil(vm_);
+  if (long_read_) long_read_->note_read(*table, row);
+  converter_.push_row(*table, row);
   tx_->forget_rows();
-}
-
-void Scans::close(lua_Integer number) {
-  std::erase_if(open_, [&](const Open& each) { return each.number == number; });
 }
 
 }  // namespace bohm::engine::lua

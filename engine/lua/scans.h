@@ -2,14 +2,12 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
 #include <optional>
-#include <vector>
 
 #include "engine/lua/converter.h"
 #include "engine/lua/long_read.h"
 #include "engine/lua/scan_options.h"
-#include "engine/procedure/procedure.h"
+#include "engine/procedure/open_scans.h"
 
 namespace bohm::engine::lua {
 
@@ -32,17 +30,10 @@ class Scans {
   void end_call();
 
  private:
-  struct Open {
-    lua_Integer number;
-    const Table* table;
-    std::unique_ptr<Scan> scan;
-  };
-
   static int iterate(lua_State* vm);
   static int leave_loop(lua_State* vm);
 
   void push_next(lua_Integer number);
-  void close(lua_Integer number);
 
   lua_State* vm_;
   Converter& converter_;
@@ -51,8 +42,7 @@ class Scans {
   int closer_metatable_;  // In the registry.
 
   Transaction* tx_ = nullptr;
-  std::vector<Open> open_;
-  lua_Integer opened_ = 0;
+  OpenScans open_;
   std::uint64_t writes_ = 0;
 };
 

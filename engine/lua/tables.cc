@@ -251,6 +251,8 @@ void open_tables(lua_State* vm) {
   lua_register(vm, "pairs", pairs);
 }
 
+bool is_table_insert(lua_State* vm, int index) { return lua_tocfunction(vm, index) == insert; }
+
 lua_Integer length_of(lua_State* vm, int index) {
   const auto holds = [&](lua_Integer position) {
     const bool held = lua_geti(vm, index, position) != LUA_TNIL;

@@ -14,6 +14,8 @@ namespace bohm::engine::lua {
 // Adds `pairs`, `next` and `table` to the globals.
 void open_tables(lua_State* vm);
 
+[[nodiscard]] bool is_table_insert(lua_State* vm, int index);
+
 // An n where t[n] is set, or n is 0, and t[n + 1] is not. Of several, the contents alone pick one.
 [[nodiscard]] lua_Integer length_of(lua_State* vm, int index);
 

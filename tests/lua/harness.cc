@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "engine/base/outcome.h"
 #include "engine/base/random.h"
 #include "engine/lua/module.h"
@@ -51,13 +53,32 @@ class Call final : public Keys, public Transaction {
   void read(const Table& table, Values key) override { declare("read", table, key); }
 
   Row get(const Table& table, Values key) override {
-    if (harness_.reads_left-- == 0) throw CallError(Code::timed_out, "too long");
-    harness_.accessed += "get ";
-    const std::string record = encode_key(table, key);
-    if (is_special(table, record)) throw Unready{};
-    const auto found = rows_.find(table.name() + record);
-    if (found == rows_.end()) return {};
-    return {found->second->key.data(), found->second->rest.data()};
+    count_read("get ");
+    return find(table, encode_key(table, key));
+  }
+
+  std::unique_ptr<Scan> scan(const Table& table, const ScanOptions& options) override {
+    harness_.accessed += "scan ";
+    const Index& index = table.index(options.index);
+    const auto bound = [&](std::string_view option, Values parts) {
+      ByteBuffer encoded;
+      index.encode_bound(option, parts, encoded);
+      return std::string(encoded.view());
+    };
+    const std::string prefix = bound("prefix", options.prefix);
+    const std::string from = bound("from", options.from);
+    const std::string to = bound("to", options.to);
+    std::map<std::string, std::string> keys;  // By entry.
+    for (const auto& [place, record] : rows_) {
+      if (!place.starts_with(table.name())) continue;
+      ByteBuffer encoded;
+      index.encode({record->key.data(), record->rest.data()}, encoded);
+      const std::string_view entry = encoded.view();
+      if (entry.starts_with(prefix) && entry >= from && (to.empty() || entry < to)) {
+        keys.emplace(entry, record->key);
+      }
+    }
+    return std::make_unique<KeyScan>(*this, table, std::move(keys), options);
   }
 
   void put(const Table& table, Values row) override {
@@ -88,6 +109,51 @@ class Call final : public Keys, public Transaction {
   }
 
  private:
+  class KeyScan final : public Scan {
+   public:
+    KeyScan(Call& call, const Table& table, std::map<std::string, std::string> keys,
+            const ScanOptions& options)
+        : call_(call),
+          table_(table),
+          keys_(std::move(keys)),
+          reverse_(options.reverse),
+          rows_left_(options.limit) {
+      ++call_.harness_.open_scans;
+    }
+    ~KeyScan() override { --call_.harness_.open_scans; }
+
+    Row next() override {
+      while (rows_left_ != 0 && !keys_.empty()) {
+        call_.count_read("next ");
+        const auto key = keys_.extract(reverse_ ? std::prev(keys_.end()) : keys_.begin());
+        if (const Row row = call_.find(table_, key.mapped())) {
+          --rows_left_;
+          return row;
+        }
+      }
+      return {};
+    }
+
+   private:
+    Call& call_;
+    const Table& table_;
+    std::map<std::string, std::string> keys_;
+    bool reverse_;
+    std::size_t rows_left_;
+  };
+
+  void count_read(std::string_view method) {
+    if (harness_.reads_left-- == 0) throw CallError(Code::timed_out, "too long");
+    harness_.accessed += method;
+  }
+
+  [[nodiscard]] Row find(const Table& table, const std::string& key) const {
+    if (is_special(table, key)) throw Unready{};
+    const auto found = rows_.find(table.name() + key);
+    if (found == rows_.end()) return {};
+    return {found->second->key.data(), found->second->rest.data()};
+  }
+
   static bool is_special(const Table& table, const std::string& key) {
     return table.name() == "accounts" && load<std::int64_t>(key.data()) == special_id;
   }
@@ -99,8 +165,10 @@ class Call final : public Keys, public Transaction {
 
   // Like the engine, it takes a key that is named again as it did the first time.
   void declare(std::string_view intent, const Table& table, Values key) {
+    std::vector<Value> parts(key.begin(), key.end());
+    std::ranges::replace(parts, Value::ts_to_come(), Value(ts()));
     const std::string entry =
-        fmt::format("{} {};", intent, table.describe_key(encode_key(table, key).data()));
+        fmt::format("{} {};", intent, table.describe_key(encode_key(table, parts).data()));
     if (harness_.declared.find(entry) == std::string::npos) harness_.declared += entry;
   }
 
@@ -132,14 +200,18 @@ Harness::Harness(const std::string& source) {
                                   {{"id", Type::int64},
                                    {"owner", Type::string, false, ""},
                                    {"balance", Type::int64, false, 0}},
-                                  {"id"}}));
+                                  {"id"},
+                                  true,
+                                  {{"by_owner", {"owner"}}}}));
   catalog_.add({"things",
                 {{"name", Type::string},
                  {"part", Type::bytes},
                  {"flag", Type::boolean, true},
                  {"weight", Type::float64, true},
                  {"blob", Type::bytes, true}},
-                {"name", "part"}});
+                {"name", "part"},
+                true,
+                {{"by_flag", {"flag"}}}});
   Call(*this).run(open, {});
   procedures_ = lua_module({{"test.lua", source}})(catalog_);
 }
@@ -151,7 +223,10 @@ std::string Harness::call(const std::string& procedure, Values args) {
     if (definition.signature.name != procedure) continue;
     std::vector<Value> all(args.begin(), args.end());
     all.resize(definition.signature.params.size());
-    return Call(*this).run(*definition.procedure, all);
+    Call one(*this);
+    std::string outcome = one.run(*definition.procedure, all);
+    if (open_scans != 0) throw std::logic_error("a scan outlasts its call");
+    return outcome;
   }
   throw std::invalid_argument("no procedure " + procedure);
 }
@@ -167,6 +242,11 @@ std::string Harness::dump() const {
     }
   }
   return text;
+}
+
+std::string reader(const std::string& name, const std::string& body) {
+  return "procedure '" + name + "' { params = {'a any'}, read_only = true, run = function(tx, a) " +
+         body + " end } ";
 }
 
 std::string define(const std::string& name, const std::string& body) {

@@ -19,8 +19,9 @@ inline constexpr std::int64_t least = std::numeric_limits<std::int64_t>::min();
 inline constexpr std::int64_t special_id = 99;
 
 // Its tables are
-//   accounts(id int64 | owner string = "", balance int64 = 0)
-//   things(name string, part bytes | flag bool?, weight float64?, blob bytes?)
+//   accounts(id int64 | owner string = "", balance int64 = 0), with the index by_owner
+//   things(name string, part bytes | flag bool?, weight float64?, blob bytes?), with by_flag
+// and both are ordered.
 class Harness {
  public:
   struct Record {
@@ -40,7 +41,8 @@ class Harness {
 
   Rows rows;
   std::int64_t reads_left = most;  // The read that finds it zero is `timed_out`, and no other.
-  std::string declared;            // By the last call.
+  int open_scans = 0;
+  std::string declared;  // By the last call.
   std::string accessed;  // The names of the methods of `tx` that the last call reached, in order.
 
  private:
@@ -64,6 +66,9 @@ struct Contains {
 
 // A procedure on one line, with the parameters `a` and `b` of any type.
 [[nodiscard]] std::string define(const std::string& name, const std::string& body);
+
+// Likewise, but read-only, and with `a` alone.
+[[nodiscard]] std::string reader(const std::string& name, const std::string& body);
 
 // The outcome of one call of `body`. `prelude` goes before it, on the same line.
 [[nodiscard]] std::string run(const std::string& body, const std::string& prelude = "");

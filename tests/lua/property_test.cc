@@ -14,7 +14,7 @@ namespace bohm::engine::test {
 namespace {
 
 // Writes the body of a function of `a` and `b`. In a form, $E stands for an expression, $N for a
-// number, $K for a key, $R for a row and $S for a statement.
+// number, $K for a key, $R for a row, $S for a statement and $O for an option of a scan.
 class Generator {
  public:
   explicit Generator(std::uint64_t seed) : random_(seed) {}
@@ -23,10 +23,20 @@ class Generator {
     return expand("local x, y = $N, $E\nlocal r, s = $R, $R\n$S\n$S\n$S\n$S\nreturn $E", 0);
   }
 
+  std::string scan_body() {
+    return expand(
+        "local x, y, list = 0, $E, {}\nlocal r, s = $R\n$S\n"
+        "for row in tx:scan('accounts', {$O, $O}) do\ns = row\n$L\n$L\nend\n$L\n"
+        "if x > 60 then return x + #list elseif x < 0 then return s end return list",
+        0);
+  }
+
   std::string keys_body() {
     return expand(
         "local x, y, r = 1, 2.5, {balance = 4} k:write('accounts', $K) "
-        "if $N < $N then k:read('accounts', $K) else k:write('things', 'n', 'p') end",
+        "if $N < $N then k:read('accounts', $K) else k:write('things', 'n', 'p') end "
+        "local ts = k.ts if a == 1 then k:write('accounts', ts) elseif a == 2 then x = ts + 1 "
+        "elseif a == 3 then k:read('things', 'n', k.ts) end",
         0);
   }
 
@@ -65,7 +75,18 @@ class Generator {
         "if x == 2 then tx:put('accounts', {id = 1, ownr = $E}) end",
         "tx:put('things', {name = 'n', part = 'p', weight = $N, blob = y == 'p' and y or nil})",
         "do local t = tx:get('things', 'n', 'p') y = t and (t.blob or t.weight) end"};
+    static const Forms options = {"prefix = {$K}", "from = {$K}", "to = {$K}", "reverse = true",
+        "limit = $K", "limit = 5", "index = 'by_owner'", "reverse = y", "from = {}", "to = list",
+        "from = {1}", "prefix = nil"};
+    static const Forms loop_statements = {"list[#list + 1] = s", "table.insert(list, s)",
+        "list[#list + 1] = $E", "x = x + (s and s.balance or 1)", "list[#list + 1] = s", "$S",
+        "if s then s.balance = $E end", "if s then s.owner = $E end", "list[$K] = 1", "list.n = 1",
+        "if $E then return list end", "list = {s, $E}",
+        "for t in tx:scan('things') do list[#list + 1] = t end",
+        "for t in tx:scan('accounts', {$O}) do x = x + t.id if $E then break end $L end"};
     // clang-format on
+    if (kind == 'O') return options;
+    if (kind == 'L') return loop_statements;
     if (kind == 'N') return leaf ? number_leaves : numbers;
     if (kind == 'E') return leaf ? leaves : expressions;
     if (kind == 'S') return leaf ? statement_leaves : statements;
@@ -95,7 +116,7 @@ std::string source(const std::string& start, const std::string& keys, const std:
       start, keys, run);
 }
 
-// A loop is beyond DirectFunction, so one at the start hands the function to Lua.
+// Such a loop is beyond DirectFunction, so one at the start hands the function to Lua.
 const std::string in_lua = "for _ = 1, 0 do end";
 
 TEST_CASE("a simple function runs directly, which shows in its writes coming last") {
@@ -110,12 +131,41 @@ TEST_CASE("a simple function runs directly, which shows in its writes coming las
   CHECK(lua.accessed == "put get ");
 }
 
+TEST_CASE("a short scan runs directly, and one that cannot is soon left to Lua") {
+  Harness db(source("", "",
+                    "tx:put('things', {name = 'n', part = 'p'}) local rows = {} "
+                    "for row in tx:scan('accounts', {from = {1}, limit = 2}) do "
+                    "rows[#rows + 1] = row table.insert(rows, a and a .. '' or row.id) end "
+                    "return rows"));
+  CHECK(db.call("p") ==
+        "[{'id' 1 'owner' 'a' 'balance' 100} 1 {'id' 2 'owner' 'b' 'balance' 50} 2]");
+  CHECK(db.accessed == "scan next next put ");
+  db.call("p", {"x"});
+  CHECK(db.accessed == "scan next put scan next next ");
+  db.call("p", {"x"});
+  CHECK(db.accessed == "put scan next next ");
+}
+
+TEST_CASE("long strings spend the steps of a scan, which therefore does not run directly") {
+  const std::string fill = define("fill", "for i = 100, 300 do tx:put('accounts', {id = i}) end");
+  const std::string sum =
+      define("sum", "local n = 0 for r in tx:scan('accounts') do n = n + r.id + r.id + r.id end");
+  const std::string zeros(1U << 18U, '\0');
+  for (const std::string prelude : {"", "local zeros = ('\\0'):rep(1 << 18) "}) {
+    Harness filled(fill);
+    CHECK(filled.call("fill") == "null");
+    Harness db(prelude + sum);
+    db.rows = filled.rows;
+    CHECK(db.call("sum", {prelude.empty() ? Value(zeros) : Value()}) == Contains("5000000 steps"));
+  }
+}
+
 TEST_CASE("a function has the same outcome and effect whether it runs directly or in Lua") {
   int commits = 0;
-  for (std::uint64_t seed = 1; seed <= 1000; ++seed) {
+  for (std::uint64_t seed = 1; seed <= 1500; ++seed) {
     Generator generator(seed);
     const std::string keys = seed % 4 == 0 ? generator.keys_body() : "";
-    const std::string body = generator.run_body();
+    const std::string body = seed > 1000 ? generator.scan_body() : generator.run_body();
     INFO("seed ", seed, "\n", source("", keys, body));
     Harness direct(source("", keys, body));
     Harness lua(source(in_lua, keys, body));
@@ -132,7 +182,7 @@ TEST_CASE("a function has the same outcome and effect whether it runs directly o
       commits += expected.find(": ") == std::string::npos ? 1 : 0;
     }
   }
-  CHECK(commits > 2000);
+  CHECK(commits > 3000);
 }
 
 TEST_CASE("a function with more rows or writes than can run directly is finished by Lua") {

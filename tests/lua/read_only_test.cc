@@ -6,11 +6,6 @@
 namespace bohm::engine::test {
 namespace {
 
-std::string reader(const std::string& name, const std::string& body) {
-  return "procedure '" + name + "' { params = {'a any'}, read_only = true, run = function(tx, a) " +
-         body + " end } ";
-}
-
 // Spends a fifth of the steps at little cost in time, and reads a row that it has not read before.
 const std::string heavy_read = " string.rep('', 4e6) tx:get('accounts', 100 + i) ";
 
