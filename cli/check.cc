@@ -73,7 +73,12 @@ client::Application as_described(const engine::ProcedureSet& procedures) {
                                    client_kind(column.type()).value_or(client::Value::Kind::null),
                                    column.optional(), default_of(column)});
     }
-    for (const engine::Column* column : table->key()) described.key.push_back(column->name());
+    const engine::TableDefinition definition = table->definition();
+    described.key = definition.key;
+    described.ordered = definition.ordered;
+    for (const engine::IndexDefinition& index : definition.indexes) {
+      described.indexes.push_back({index.name, index.columns, index.unique});
+    }
   }
   for (const engine::ProcedureDefinition& definition : procedures.definitions()) {
     const engine::Signature& signature = definition.signature;

@@ -108,8 +108,9 @@ and prints the settings, tables and procedures. It starts no server.
        "bohm call PROCEDURE [ARG...] [--id ID] [--at TS]\n"
        "       bohm call --file FILE [--unordered] [--at TS]",
        R"(Prints each call's outcome as one line of JSON. Its status is committed, rejected,
-failed, refused or unknown. Built in are: get TABLE KEY..., put TABLE ROW, and
-delete TABLE KEY...
+failed, refused or unknown. Built in are: get TABLE KEY..., put TABLE ROW,
+delete TABLE KEY... and scan TABLE OPTIONS. OPTIONS is a map with any of index,
+prefix, from (included), to (excluded), reverse and limit.
 
 An ARG is read as its parameter's type. Bytes are base64. A parameter of type any
 takes JSON, or else a string. Put -- before a string that starts with a dash.
@@ -117,6 +118,7 @@ takes JSON, or else a string. Put -- before a string that starts with a dash.
   bohm call put accounts '{"id": 1, "balance": 100}'
   bohm call get accounts 1
   bohm call get accounts 1 --at 17
+  bohm call scan entries '{"prefix": [1], "reverse": true, "limit": 20}'
 
 A FILE has one call on each line. They take effect, and are answered, in its order.
 

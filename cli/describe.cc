@@ -1,7 +1,7 @@
 // `bohm describe`: the tables and procedures of a running server.
 #include "cli/describe.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "cli/commands.h"
 #include "cli/output.h"
@@ -23,8 +23,13 @@ std::string column_text(const Application::Column& column) {
 }
 
 std::string table_text(const Application::Table& table) {
-  return fmt::format("{}({}) key ({})", table.name, join(table.columns, column_text),
-                     join(table.key, [](const std::string& column) { return column; }));
+  return fmt::format("{}({}) key ({}){}", table.name, join(table.columns, column_text),
+                     fmt::join(table.key, ", "), table.ordered ? " ordered" : "");
+}
+
+std::string index_text(const Application::Table& table, const Application::Index& index) {
+  return fmt::format("{} on {}({}){}", index.name, table.name, fmt::join(index.columns, ", "),
+                     index.unique ? " unique" : "");
 }
 
 std::string procedure_text(const Application::Procedure& procedure) {
@@ -45,9 +50,18 @@ client::Map table_json(const Application::Table& table) {
                                      {"optional", column.optional},
                                      {"default", column.default_value}});
   }
+  client::List indexes;
+  for (const Application::Index& index : table.indexes) {
+    indexes.emplace_back(
+        client::Map{{"name", index.name},
+                    {"columns", client::List(index.columns.begin(), index.columns.end())},
+                    {"unique", index.unique}});
+  }
   return {{"name", table.name},
           {"columns", columns},
-          {"key", client::List(table.key.begin(), table.key.end())}};
+          {"key", client::List(table.key.begin(), table.key.end())},
+          {"ordered", table.ordered},
+          {"indexes", indexes}};
 }
 
 client::Map procedure_json(const Application::Procedure& procedure) {
@@ -79,7 +93,10 @@ std::string list_application(const Application& application) {
   const auto add = [&](std::string_view label, std::string_view described) {
     text += fmt::format("{:<11}{}\n", label, escape_controls(described));
   };
-  for (const auto& table : application.tables) add("table", table_text(table));
+  for (const auto& table : application.tables) {
+    add("table", table_text(table));
+    for (const auto& index : table.indexes) add("index", index_text(table, index));
+  }
   for (const auto& procedure : application.procedures) add("procedure", procedure_text(procedure));
   return text;
 }

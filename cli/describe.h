@@ -7,7 +7,7 @@
 
 namespace bohm::cli {
 
-// A line for each table and each procedure.
+// A line for each table, index and procedure.
 [[nodiscard]] std::string list_application(const client::Application& application);
 
 }  // namespace bohm::cli

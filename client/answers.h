@@ -64,10 +64,17 @@ struct Application {
     bool optional = false;
     Value default_value;  // Null if there is none.
   };
+  struct Index {
+    std::string name;
+    std::vector<std::string> columns;
+    bool unique = false;
+  };
   struct Table {
     std::string name;
     std::vector<Column> columns;
     std::vector<std::string> key;
+    bool ordered = false;  // It can be scanned by its key.
+    std::vector<Index> indexes;
   };
   struct Parameter {
     std::string name;

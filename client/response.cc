@@ -152,9 +152,14 @@ Application Response::application() {
     return Application::Column{text(reader.getName()), *kind, reader.getOptional(),
                                value(reader.getDefault(), 0)};
   };
+  const auto index = [&](Wire::Index::Reader reader) {
+    return Application::Index{text(reader.getName()), each(reader.getColumns(), text),
+                              reader.getUnique()};
+  };
   const auto table = [&](Wire::Table::Reader reader) {
     return Application::Table{text(reader.getName()), each(reader.getColumns(), column),
-                              each(reader.getKey(), text)};
+                              each(reader.getKey(), text), reader.getOrdered(),
+                              each(reader.getIndexes(), index)};
   };
   const auto parameter = [](Wire::Parameter::Reader reader) {
     return Application::Parameter{text(reader.getName()), kind_of(reader.getType())};

@@ -70,6 +70,7 @@ std::vector<std::string> read_names(const Setting& list) {
 // Checked against `table` here, where the line is known.
 engine::IndexDefinition read_index(const Setting& setting, const engine::Table& table) {
   if (!engine::is_name(setting.key())) setting.fail(engine::name_rule);
+  if (!setting.is_map()) setting.fail("expected a map such as {columns: [email]}");
   setting.allow_keys({"columns", "unique"});
   engine::IndexDefinition index{.name = setting.key()};
   if (const auto unique = setting.find("unique")) index.unique = unique->boolean();

@@ -141,8 +141,6 @@ TEST_CASE("a wrong table is refused with its line and the nearest spelling") {
        {with_column("{optional: true}"), "f.yaml:5: tables.t.columns.c: 'type' is missing"},
        {with_column("bool\n      c: bool"),
         "f.yaml:6: tables.t.columns: 'c' is already set on line 5"},
-       {with_column("bool") + "    ordered: true",
-        "f.yaml:7: tables.t.ordered: this version of bohm does not support it"},
        {"tables:\n  t:\n    columns: {id: int64}", "f.yaml:2: tables.t: 'key' is missing"},
        {"tables:\n  t:\n    columns: {name: string}\n    key: [nane]",
         "f.yaml:4: tables.t.key: table 't' has no column 'nane'; did you mean 'name'?"},
@@ -153,6 +151,56 @@ TEST_CASE("a wrong table is refused with its line and the nearest spelling") {
   const Files files;
   const auto both = files.write("f.yaml", with_column("{type: int64, default: 1, optional: true}"));
   CHECK(files.error(read_application, both).starts_with("f.yaml:5: tables.t.columns.c.default: "));
+}
+
+TEST_CASE(
+    "a table is a hash table unless it is ordered, and an index is not unique unless it says so") {
+  const engine::Application application =
+      read_application(Files().write("f.yaml", with_column("bool") + R"(
+    indexes:
+      later: {columns: [c, id], unique: true}
+      earlier: {columns: [c]}
+  u: {columns: {id: int64}, key: [id], ordered: true, indexes: }
+)"));
+  const engine::TableDefinition hashed = application.catalog.table("t").definition();
+  CHECK(!hashed.ordered);
+  CHECK((hashed.indexes == std::vector<engine::IndexDefinition>{{"later", {"c", "id"}, true},
+                                                                {"earlier", {"c"}, false}}));
+  CHECK(application.catalog.table("u").definition().ordered);
+}
+
+TEST_CASE("a wrong index is refused with its line and the nearest spelling") {
+  const std::string table = with_column("bool\n      email: string");
+  const std::string indexes = table + "    indexes:\n      ";
+  const std::string columns = "f.yaml:9: tables.t.indexes.i.columns: ";
+  std::string too_many = indexes;
+  for (int at = 0; at < 17; ++at) too_many += fmt::format("i{}: {{columns: [c]}}\n      ", at);
+  check_mistakes(
+      read_application,
+      {{table + "    ordered: yes",
+        "f.yaml:8: tables.t.ordered: expected true or false, found 'yes'"},
+       {table + "    index: {}",
+        "f.yaml:8: tables.t: unknown key 'index'; did you mean 'indexes'?"},
+       {table + "    indexes: [c]",
+        "f.yaml:8: tables.t.indexes: expected a map of 'key: value', found a list"},
+       {indexes + "i: [c]",
+        "f.yaml:9: tables.t.indexes.i: expected a map such as {columns: [email]}"},
+       {indexes + "i: {unique: true}", "f.yaml:9: tables.t.indexes.i: 'columns' is missing"},
+       {indexes + "i: {columns: [c], uniqe: true}",
+        "f.yaml:9: tables.t.indexes.i: unknown key 'uniqe'; did you mean 'unique'?"},
+       {indexes + "i: {columns: c}",
+        columns + "expected a list, found 'c'; put it in square brackets"},
+       {indexes + "i: {columns: []}", columns + "index 'i' of 't' needs 1 to 16 columns"},
+       {indexes + "i: {columns: [c, c]}", columns + "index 'i' of 't' has 'c' twice"},
+       {indexes + "i: {columns: [emial]}",
+        columns + "index 'i' of 't' cannot be made: table 't' has no column 'emial'; did you mean "
+                  "'email'?"},
+       {indexes + "i: {columns: [c]}\n      i: {}",
+        "f.yaml:10: tables.t.indexes: 'i' is already set on line 9"},
+       {indexes + "'': {columns: [c]}",
+        "f.yaml:9: tables.t.indexes.'': a name has 1 to 64 letters, digits and underscores, and "
+        "does not start with a digit"},
+       {too_many, "f.yaml:8: tables.t.indexes: there are more than 16"}});
 }
 
 TEST_CASE("an application has up to 1024 tables, which may share a definition") {

@@ -133,8 +133,8 @@ TEST_CASE("a wrong key is refused with its line and the nearest spelling") {
        {"stages:\n  cc:\n    thread: 2",
         "f.yaml:3: stages.cc: unknown key 'thread'; did you mean 'threads'?"},
        {"zzz: 1",
-        "f.yaml:1: unknown key 'zzz'; expected listen, application, stages, batch, history, "
-        "keep_ids, memory_limit or storage"},
+        "f.yaml:1: unknown key 'zzz'; expected listen, http, tls, tokens, allow_anonymous, "
+        "connections, application, stages, batch, history, keep_ids, memory_limit or storage"},
        {"listen: a:1\n\nlisten: a:2", "f.yaml:3: 'listen' is already set on line 1"},
        {"[a]: 1", "f.yaml:1: expected a key, found a list"},
        {R"("\e[2Jlisten": 1)", R"(f.yaml:1: unknown key '\x1b[2Jlisten'; did you mean 'listen'?)"},
