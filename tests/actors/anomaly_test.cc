@@ -29,6 +29,10 @@ class Overlap {
     Body body;
   };
 
+  explicit Overlap(bool ordered = false, std::vector<engine::IndexDefinition> indexes = {})
+      : table_(application_.catalog.add(
+            {"cells", {{"id"}, {"value"}}, {"id"}, ordered, std::move(indexes)})) {}
+
   // The first must call pause().
   std::vector<Result> run(std::int64_t first_x, std::int64_t first_y,
                           const std::vector<Planned>& transactions) {
@@ -73,8 +77,19 @@ class Overlap {
     tx.put(table_, {key, value});
   }
 
+  void erase(Transaction& tx, std::int64_t key) const { tx.erase(table_, {key}); }
+
+  // Of the rows from 10 up to 20 in that order.
+  [[nodiscard]] std::int64_t count(Transaction& tx, std::string_view index) const {
+    const auto scan = tx.scan(table_, {.index = index, .from = {10}, .to = {20}});
+    std::int64_t rows = 0;
+    while (scan->next()) ++rows;
+    return rows;
+  }
+
+  [[nodiscard]] Rows rows() { return database_->rows("cells"); }
   void check_rows(std::int64_t last_x, std::int64_t last_y) {
-    CHECK(database_->rows("cells") == Rows{pack({x, last_x}), pack({y, last_y})});
+    CHECK(rows() == Rows{pack({x, last_x}), pack({y, last_y})});
   }
 
  private:
@@ -89,7 +104,7 @@ class Overlap {
   }
 
   engine::Application application_;
-  const engine::Table& table_ = application_.catalog.add({"cells", {{"id"}, {"value"}}, {"id"}});
+  const engine::Table& table_;
   std::atomic<bool> paused_ = false;
   std::atomic<bool> resumed_ = false;
   std::atomic<bool> gave_up_ = false;
@@ -174,6 +189,106 @@ TEST_CASE_FIXTURE(Overlap, "read-only anomaly: a report never shows a state of n
   const auto report = [&](Transaction& tx) { tx.result().add(get(tx, y) + get(tx, x)); };
   CHECK(run(0, 0, {{{x}, withdraw}, {{y}, deposit}, {{}, report}})[2].value().as_int64() == 9);
   check_rows(-11, 20);
+}
+
+// Runs the test on a range of the key, and then on a range of an index. Its rows have their keys as
+// their values, so the two are the same.
+template <class Test>
+void in_each_order(Test test) {
+  for (const std::string index : {"", "by_value"}) {
+    CAPTURE(index);
+    Overlap overlap(true, {{"by_value", {"value"}}});
+    test(overlap, index);
+  }
+}
+
+TEST_CASE("phantom: a range keeps its rows while later calls add and delete there") {
+  in_each_order([](Overlap& o, std::string_view index) {
+    const auto twice = [&](Transaction& tx) {
+      o.set(tx, 11, 11);
+      const std::int64_t first = o.count(tx, index);
+      o.pause();
+      tx.result().add(10 * first + o.count(tx, index));
+    };
+    const auto add = [&](Transaction& tx) {
+      for (const int key : {12, 13, 14}) o.set(tx, key, key);
+    };
+    const auto erase = [&](Transaction& tx) { o.erase(tx, 13); };
+    const auto count = [&](Transaction& tx) { tx.result().add(o.count(tx, index)); };
+    const auto results =
+        o.run(x, y, {{{11}, twice}, {{12, 13, 14}, add}, {{13}, erase}, {{}, count}});
+    CHECK(results[0].value().as_int64() == 11);
+    CHECK(results[3].value().as_int64() == 3);
+  });
+}
+
+TEST_CASE(
+    "phantom: a range has the row that an earlier call has yet to add, unless it never does") {
+  for (const bool commits : {true, false}) {
+    in_each_order([&](Overlap& o, std::string_view index) {
+      const auto add = [&](Transaction& tx) {
+        o.pause();
+        o.set(tx, 15, 15);
+        if (!commits) tx.reject("no");
+      };
+      const auto count = [&](Transaction& tx) { tx.result().add(o.count(tx, index)); };
+      CHECK(o.run(x, y, {{{15}, add}, {{}, count}})[1].value().as_int64() == (commits ? 1 : 0));
+    });
+  }
+}
+
+TEST_CASE("write skew over a range: of two bookings of one free slot, the later is rejected") {
+  in_each_order([](Overlap& o, std::string_view index) {
+    const auto book = [&](std::int64_t start) {
+      return [&o, index, start](Transaction& tx) {
+        if (o.count(tx, index) != 0) return tx.reject("taken");
+        if (start == 12) o.pause();
+        o.set(tx, start, start);
+      };
+    };
+    const std::vector<Result> results = o.run(x, y, {{{12}, book(12)}, {{17}, book(17)}});
+    CHECK(results[0].committed());
+    CHECK(results[1].status == Status::rejected);
+    CHECK(o.rows() == Rows{pack({x, x}), pack({y, y}), pack({12, 12})});
+  });
+}
+
+struct UniqueOverlap : Overlap {
+  UniqueOverlap() : Overlap(false, {{"by_value", {"value"}, true}}) {}
+};
+
+TEST_CASE_FIXTURE(UniqueOverlap, "of two calls in a batch that claim one value, the first has it") {
+  const auto slow = [&](Transaction& tx) {
+    pause();
+    set(tx, x, 7);
+  };
+  const auto claim = [&](std::int64_t value) {
+    return [this, value](Transaction& tx) { set(tx, y, value); };
+  };
+  const std::vector<Result> results = run(10, 20, {{{x}, slow}, {{y}, claim(7)}, {{y}, claim(10)}});
+  CHECK(results[1].status == Status::rejected);
+  CHECK(results[1].code == engine::Code::unique_violation);
+  CHECK(results[1].value().as_string() ==
+        "index 'by_value' of 'cells' is unique, and would not be: cells(1) and cells(2) both have "
+        "(7)");
+  check_rows(7, 10);  // What the first has given up is free at once.
+}
+
+TEST_CASE_FIXTURE(UniqueOverlap, "two rows may swap unique values in one call, but not share one") {
+  const auto swap = [&](Transaction& tx) {
+    const std::int64_t first = get(tx, x);
+    set(tx, x, get(tx, y));
+    pause();
+    set(tx, y, first);
+  };
+  const auto share = [&](Transaction& tx) {
+    set(tx, x, 30);
+    set(tx, y, 30);
+  };
+  const std::vector<Result> results = run(10, 20, {{{x, y}, swap}, {{x, y}, share}});
+  CHECK(results[0].committed());
+  CHECK(results[1].code == engine::Code::unique_violation);
+  check_rows(20, 10);
 }
 
 TEST_CASE("a whole batch that is one chain of dependencies runs in order, with any workers") {

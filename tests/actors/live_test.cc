@@ -65,7 +65,7 @@ TEST_CASE_FIXTURE(Items, "calls by trial all end, though each changes what the n
 TEST_CASE_FIXTURE(Items, "a call by trial that is not deterministic, or writes too much, fails") {
   std::atomic<int> runs = 0;
   define(application, "wander", 0, nullptr, [&](Transaction& tx, Values) {
-    tx.put(items, {++runs, 1});
+    tx.put(items, {--runs, 1});
   });
   define(application, "flood", 0, nullptr, [&](Transaction& tx, Values) {
     for (int id = 0;; ++id) tx.put(items, {id, 1});

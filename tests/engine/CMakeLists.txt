@@ -1,1 +1,2 @@
-bohm_test(engine SOURCES hash_index_test.cc table_test.cc LIBRARIES bohm_engine)
+bohm_test(engine SOURCES entry_test.cc hash_index_test.cc table_test.cc tree_test.cc
+                 LIBRARIES bohm_engine)

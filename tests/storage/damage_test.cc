@@ -3,6 +3,7 @@
 
 #include "engine/base/checksum.h"
 #include "tests/storage/counters.h"
+#include "tests/support/eventually.h"
 
 namespace bohm::test {
 namespace {
@@ -146,6 +147,17 @@ TEST_CASE("with no checkpoint left, or no log, it does not start as an empty dat
   }
 }
 
+TEST_CASE("nor does it if the files are there but empty, unless they were never finished") {
+  Contents emptied = sample().contents;
+  for (auto& [name, bytes] : emptied) bytes.clear();
+  for (const Contents& damaged : {emptied, Contents{{"log-0000000001", ""}}}) {
+    const std::string refusal = sample().refusal_of(damaged).value_or("it starts");
+    CHECK_MESSAGE(mentions(refusal, "has an empty "), refusal);
+  }
+  const Remains unfinished{SimulatedDisk::holding({{"log-0000000001.tmp", ""}})};
+  CHECK(Life(unfinished, 1).check_recovery().point == Point{});
+}
+
 TEST_CASE("it does not fall back to an older checkpoint across a gap in the log") {
   Contents damaged = sample().contents;
   damaged[sample().checkpoints.back()].at(200) ^= 1;
@@ -172,6 +184,61 @@ TEST_CASE("a file of another database, or under another's name, is never used") 
     }
   }
   CHECK(tried >= 4);
+}
+
+TEST_CASE_FIXTURE(Counters, "a foreign last checkpoint is passed over for the one before") {
+  const auto count_up = [&](std::int64_t amount) {
+    disk = SimulatedDisk::holding();
+    Database database = start();
+    for (int round = 0; round < 2; ++round) {
+      database.call(add(1, amount));
+      REQUIRE(!database.checkpoint().problem);
+    }
+    database.call(add(1, amount));
+    return disk->contents();
+  };
+  const Contents foreign = count_up(100);
+  Contents mixed = count_up(1);
+  const std::string last = names_in(mixed, "checkpoint-").back();
+  mixed[last] = foreign.at(last);
+  disk = SimulatedDisk::holding(mixed);
+  CHECK(start().rows("counters") == Rows{pack({1, 3})});
+}
+
+TEST_CASE_FIXTURE(Counters, "once recovered, the last frame is no longer taken for a torn one") {
+  Contents logged;
+  {
+    Database database = start();
+    disk->watch([&, done = false](const Operation& operation) mutable {
+      if (operation.is(Operation::Kind::sync, "log-") && !std::exchange(done, true)) {
+        logged = disk->contents();
+      }
+    });
+    database.call(add(1, 1));
+    disk->watch({});
+  }
+  const std::string log = "log-0000000001";
+  const std::size_t last_byte = bytes_before_zeros(logged.at(log)) - 1;
+  const auto damage = [&](Contents contents) {
+    contents.at(log).at(last_byte) ^= 1;
+    disk = SimulatedDisk::holding(contents);
+  };
+  damage(logged);
+  CHECK(start().rows("counters").empty());
+
+  disk = SimulatedDisk::holding(logged);
+  Contents recovered;
+  {
+    Database database = start();
+    CHECK(database.rows("counters").size() == 1);
+    REQUIRE(eventually([&] {
+      recovered = disk->contents();
+      return bytes_before_zeros(recovered.at(log)) > last_byte + 1;
+    }));
+  }
+  damage(recovered);
+  CHECK_THROWS_WITH_AS(std::ignore = start().rows("counters"), doctest::Contains(log.c_str()),
+                       engine::StorageError);
 }
 
 TEST_CASE("a newer format is refused by its number") {

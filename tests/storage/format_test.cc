@@ -22,9 +22,16 @@ using engine::Value;
 constexpr std::string_view shop_source = R"(
 procedure "stock" {
   params = { "name string", "count int64", "price float64", "code bytes" },
-  keys = function(k, name) k:write("items", "shelf", name) end,
+  keys = function(k, name)
+    k:write("items", "shelf", name)
+    k:write("deliveries", name, k.ts)
+  end,
   run = function(tx, name, count, price, code)
     tx:put("items", { place = "shelf", name = name, count = count, price = price, code = code })
+    for last in tx:scan("deliveries", { prefix = { name }, reverse = true, limit = 1 }) do
+      count = count + last.so_far
+    end
+    tx:put("deliveries", { name = name, at = tx.ts, so_far = count })
   end,
 }
 
@@ -43,7 +50,8 @@ procedure "sell" {
 }
 )";
 
-// The second edition has another column and a fee, and the third has dropped a table.
+// The second edition has another column and a fee, and the third has dropped a table and added an
+// index.
 engine::Application shop(int edition) {
   engine::Application application;
   engine::TableDefinition items{"items",
@@ -55,11 +63,15 @@ engine::Application shop(int edition) {
                                  {"sold", Type::boolean, false, false},
                                  {"note", Type::string, true}},
                                 {"place", "name"}};
+  items.indexes.push_back({"by_code", {"code"}, true});
+  if (edition >= 3) items.indexes.push_back({"by_count", {"count"}});
   if (edition >= 2) items.columns.push_back({"unit", Type::string, false, "piece"});
   if (edition >= 3) items.columns.push_back({"rank", Type::int64, false, -1});
   if (edition < 3) application.catalog.add({"drafts", {{"id"}}, {"id"}});
   application.catalog.add(items);
   application.catalog.add({"sales", {{"id"}, {"at"}, {"time"}, {"total", Type::float64}}, {"id"}});
+  application.catalog.add(
+      {"deliveries", {{"name", Type::string}, {"at"}, {"so_far"}}, {"name", "at"}, true});
   const std::string text = "local fee = " + std::to_string(edition - 1) + std::string(shop_source);
   application.files.push_back({"shop.lua", text});
   application.file_modules.push_back(engine::lua_module({{"shop.lua", text}}));
@@ -70,6 +82,7 @@ Call put_row(const char* table, engine::Values fields) {
   return {"put", {table, Value(engine::Kind::map, pack(fields))}};
 }
 Call sell(const char* name, int count) { return {"sell", {name, count}}; }
+Call stock_cream() { return {"stock", {"cream", 1, 3.0, Value::bytes("w")}}; }  // The wine's code.
 
 constexpr std::string_view odd_bytes{"\0\xff\n", 3};
 constexpr std::int64_t shop_opens_us = 1700000000000000;
@@ -94,7 +107,7 @@ TEST_CASE("store the sample database in the present format" * doctest::skip()) {
   run(sell("café", 4).with_id("order-2"));
   run(put_row("items", {"place", "cellar", "name", "wine", "count", INT64_MIN, "price", -0.125,
                         "code", Value::bytes("w"), "note", "dry", "unit", "bottle"}));
-  run({"stock", {"gone", 1, 1.0, Value::bytes("")}});
+  run({"stock", {"gone", 1, 1.0, Value::bytes("g")}});
   REQUIRE(!database.checkpoint().problem);
 
   run(sell("tea", 3).with_id("order-3"));
@@ -105,6 +118,8 @@ TEST_CASE("store the sample database in the present format" * doctest::skip()) {
   clock_us += 1000;
   database.submit(std::vector{sell("tea", 1), sell("tea", 9)}, true);
   std::ignore = database.results();
+  run(stock_cream().with_id("delivery-1"));
+  run({"stock", {"milk", 2, 1.5, Value::bytes("m")}});
   Contents contents = once_idle(*disk, database, [&] {
     run({"stock", {"milk", 7, 1.5, Value::bytes("m")}});
   });
@@ -125,6 +140,32 @@ TEST_CASE("store the sample database in the present format" * doctest::skip()) {
 Rows in_order(Rows rows) {
   std::ranges::sort(rows);
   return rows;
+}
+
+// Of the rows that the built-in scan gives.
+std::string names_by(Database& database, const char* table, engine::Values options) {
+  const Result scanned = database.call("scan", {table, Value(engine::Kind::map, pack(options))});
+  std::string names;
+  for (const Value row : scanned.value().as_list()) {
+    const engine::PackedValues fields = row.as_map();
+    names += (*++std::find(fields.begin(), fields.end(), Value("name"))).as_string();
+    names += ' ';
+  }
+  return names;
+}
+
+void check_orders(Database& database) {
+  CHECK(database.rows("deliveries") ==
+        in_order({pack({"tea", 1, 10}), pack({"café", 2, 3}), pack({"gone", 10, 1}),
+                  pack({"milk", 21, 2}), pack({"milk", 22, 9})}));
+  CHECK(names_by(database, "deliveries", {}) == "café gone milk milk tea ");
+  CHECK(names_by(database, "items", {"index", "by_code"}) == "café tea milk wine ");
+  CHECK(names_by(database, "items", {"index", "by_count"}) == "wine café tea milk ");
+
+  const Result recalled = database.call(stock_cream().with_id("delivery-1"));
+  CHECK(recalled.code == engine::Code::unique_violation);
+  CHECK(recalled.ts == 20);
+  CHECK(database.call(stock_cream()).code == engine::Code::unique_violation);
 }
 
 // A sale takes its key from a random number, so its trial runs miss and use up timestamps.
@@ -156,6 +197,7 @@ void check_shop(Database& database) {
   CHECK(failed.code == Code::procedure_error);
   CHECK(failed.ts == 17);
   CHECK(database.call(sell("tea", 1).with_id("order-1")).code == Code::id_reused);
+  check_orders(database);
 }
 
 TEST_CASE("the database that each format has stored opens with all its rows, code and ids") {
@@ -171,7 +213,7 @@ TEST_CASE("the database that each format has stored opens with all its rows, cod
         engine::open_directory(scratch.path("data"), engine::Directory::Access::read));
     CHECK(verdict.faults.empty());
     CHECK(number(verdict.oldest) == 10);
-    CHECK(number(verdict.newest) == 20);
+    CHECK(number(verdict.newest) == 22);
 
     config::Topology layout = topology(2, 2);
     layout.storage = {scratch.path("data")};

@@ -7,6 +7,7 @@
 #include "engine/storage/copies.h"
 #include "tests/storage/counters.h"
 #include "tests/support/eventually.h"
+#include "tests/support/scripts.h"
 
 namespace bohm::test {
 namespace {
@@ -64,9 +65,10 @@ TEST_CASE_FIXTURE(Counters, "an id with other arguments or another procedure is 
   CHECK(database.rows("counters") == Rows{pack({1, 5})});
 }
 
-TEST_CASE_FIXTURE(Counters, "ids are any bytes up to 256, and a refusal does not use one up") {
+TEST_CASE_FIXTURE(Counters,
+                  "ids are any bytes up to their limit, and a refusal does not use one up") {
   Database database = start();
-  const std::string longest(256, 'i');
+  const std::string longest(engine::max_scoped_id_bytes, 'i');
   CHECK(database.call(add(1, 1).with_id(longest + "i")).code == Code::too_large);
   CHECK(database.call(Call("add", {1}).with_id("a")).code == Code::bad_arguments);
   std::int64_t count = 0;
@@ -124,10 +126,12 @@ TEST_CASE_FIXTURE(Counters, "ids come back from the log, from a checkpoint and f
 TEST_CASE("a repeat gets its first outcome though its table or its procedure has changed") {
   Database database(topology(1, 1), stamped_application());
   const std::vector<Call> calls{Call("stamp", {1}).with_id("a"),
-                                Call("script", {6, 5, 0, 1}).with_id("b")};
+                                survey_script("narrow").with_id("b")};
   const std::vector<Result> first = database.run(calls);
   REQUIRE(first[1].committed());
-  const engine::Application without_narrow = stamped_application(1, 7 * 8);
+  std::uint64_t variant = 0;
+  while (script_application(variant, true).catalog.find("narrow")) variant += 5;
+  const engine::Application without_narrow = stamped_application(1, variant);
   REQUIRE(!without_narrow.catalog.find("narrow"));
   database.change(without_narrow);
   CHECK(database.run(calls) == first);

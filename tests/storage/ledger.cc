@@ -38,7 +38,7 @@ void expect(bool holds, const std::string& promise) {
 }
 
 engine::Application stamped_application(std::uint64_t edition, std::uint64_t variant) {
-  engine::Application application = script_application(variant);
+  engine::Application application = script_application(variant, variant % 5 != 4);
   application.catalog.add({"stamps", {{"id"}, {"time"}, {"sum"}}, {"id"}});
   const std::string name = std::to_string(edition) + ".lua";
   const std::string text = "local edition = " + std::to_string(edition) + std::string(stamp_source);
@@ -57,6 +57,10 @@ State read_state(Database& database) {
   State state{{number(stamps->ts()), std::stoull(application.files.at(0).name)}};
   for (const auto& table : application.catalog.tables()) {
     state.tables[table->name()] = database.rows(table->name());
+  }
+  const auto runner = database.snapshot();
+  for (const std::string_view table : script_tables) {
+    state.surveys.push_back(run_on(*runner, survey_script(table)));
   }
   return state;
 }
@@ -107,7 +111,7 @@ void Ledger::check(const State& state) const {
     change_before(ts);
     const bool tells_time = entry.call.procedure.starts_with("stamp") && entry.result.committed();
     model.set_surroundings(entry.seed, tells_time ? entry.result.value().as_int64() : 0);
-    expect_outcome(entry.call, entry.result, model.run(entry.call, ts));
+    expect_outcome(entry.call, gist(entry.result), model.run(entry.call, ts));
   }
   change_before(state.point.ts + 1);
 
@@ -116,6 +120,10 @@ void Ledger::check(const State& state) const {
     tables[table->name()] = model.rows(table->name());
   }
   expect(tables == state.tables, "the rows are the model's at " + to_string(state.point));
+  for (std::size_t at = 0; at < script_tables.size(); ++at) {
+    const Call survey = survey_script(script_tables.at(at));
+    expect_outcome(survey, state.surveys.at(at), model.run(survey, state.point.ts));
+  }
 }
 
 std::vector<Call> Ledger::calls_with_ids() const {

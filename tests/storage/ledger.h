@@ -16,9 +16,9 @@ class Violation : public std::runtime_error {
 
 void expect(bool holds, const std::string& promise);
 
-// The scripts of tests/support in one of their variants, and a table `stamps`. The Lua procedures
-// `stamp` and `stamp_by_trial` write the time and a random number there, differently in each
-// edition, and return the time.
+// The scripts of tests/support in one of their variants, mostly indexed, and a table `stamps`. The
+// Lua procedures `stamp` and `stamp_by_trial` write the time and a random number there, differently
+// in each edition, and return the time.
 [[nodiscard]] engine::Application stamped_application(std::uint64_t edition = 0,
                                                       std::uint64_t variant = 0);
 
@@ -38,6 +38,7 @@ struct Point {
 struct State {
   Point point;
   std::map<std::string, Rows> tables;
+  std::vector<Result> surveys;  // Of the scripts' tables, by each of their indexes.
 
   bool operator==(const State&) const = default;
 };

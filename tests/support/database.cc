@@ -8,6 +8,13 @@
 #include "engine/storage/copies.h"
 
 namespace bohm::test {
+namespace {
+
+Result result_of(const engine::Outcome& outcome) {
+  return {outcome.status, outcome.code, number(outcome.ts), pack(outcome.value)};
+}
+
+}  // namespace
 
 config::Topology topology(std::size_t cc, std::size_t execution, std::size_t batch_transactions) {
   config::Topology made;
@@ -24,6 +31,10 @@ Rows read_rows(engine::TableReader& reader) {
   while (const engine::Row row = reader.next()) rows.push_back(pack(reader.table(), row));
   std::ranges::sort(rows);
   return rows;
+}
+
+Result run_on(engine::SnapshotRunner& opened, const Call& call) {
+  return result_of(opened.run(call.procedure, call.args(), engine::Origin::typed));
 }
 
 Database::Database(const config::Topology& topology, const engine::Application& application,
@@ -45,26 +56,49 @@ void Database::change(const engine::Application& wanted) {
   send(true);
 }
 
-void Database::send(bool is_change) {
+Database::Prepared Database::prepare(const engine::Application& wanted) {
+  {
+    std::unique_lock lock(mutex_);
+    answered_.wait(lock, [&] { return unanswered_changes_ == 0; });
+  }
+  const auto next = plan_change(*admission_->application(), wanted).next;
+  return {next, pipeline_.build_indexes(next)};
+}
+
+std::optional<engine::Problem> Database::complete(Prepared change) {
+  auto earlier = std::exchange(admission_, pipeline_.admission(change.next));
+  send(true, std::move(change.build));
+  std::unique_lock lock(mutex_);
+  answered_.wait(lock, [&] { return unanswered_changes_ == 0; });
+  if (refusal_) admission_ = std::move(earlier);
+  return refusal_;
+}
+
+void Database::send(bool is_change, std::shared_ptr<engine::IndexBuild> build) {
   constexpr std::size_t max_unanswered = 16;
   {
     std::unique_lock lock(mutex_);
     answered_.wait(lock, [&] { return unanswered_ < max_unanswered; });
     ++unanswered_;
+    if (is_change) ++unanswered_changes_;
   }
-  pipeline_.submit(admission_->take([this, is_change](engine::Answers answers) {
+  auto submission = admission_->take([this, is_change](engine::Answers answers) {
     const std::lock_guard lock(mutex_);
-    if (is_change && answers.abandoned() == nullptr) {
-      changed_after_.push_back(number(answers.preceding_ts()));
+    if (is_change) {
+      --unanswered_changes_;
+      refusal_.reset();
+      if (answers.abandoned() != nullptr) refusal_ = *answers.abandoned();
+      if (!refusal_) changed_after_.push_back(number(answers.preceding_ts()));
     }
     while (answers.remaining() != 0) {
-      const engine::Outcome outcome = answers.next();
-      results_.push_back({outcome.status, outcome.code, number(outcome.ts), pack(outcome.value)});
-      answered_ts_ = std::max(answered_ts_, number(outcome.ts));
+      results_.push_back(result_of(answers.next()));
+      answered_ts_ = std::max(answered_ts_, results_.back().ts);
     }
     --unanswered_;
     answered_.notify_all();
-  }));
+  });
+  submission->index_build = std::move(build);
+  pipeline_.submit(std::move(submission));
 }
 
 std::vector<Result> Database::results() {
@@ -112,5 +146,11 @@ void Database::scale(const actors::ScaleRequest& request) {
 }
 
 Rows Database::rows(std::string_view table) { return read_rows(*pipeline_.read_table(table)); }
+
+std::unique_ptr<engine::SnapshotRunner> Database::snapshot(std::optional<engine::Timestamp> at) {
+  auto runner = pipeline_.snapshot_runner(std::chrono::minutes(1));
+  runner->open(at);
+  return runner;
+}
 
 }  // namespace bohm::test

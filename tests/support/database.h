@@ -15,6 +15,7 @@ namespace bohm::test {
                                         std::size_t batch_transactions = 2000);
 
 [[nodiscard]] Rows read_rows(engine::TableReader& reader);
+[[nodiscard]] Result run_on(engine::SnapshotRunner& opened, const Call& call);
 
 // For one thread.
 class Database {
@@ -28,6 +29,15 @@ class Database {
   // Does not wait. After results(), changed_after() has the timestamp of each change.
   void change(const engine::Application& wanted);
   [[nodiscard]] const std::vector<std::uint64_t>& changed_after() const { return changed_after_; }
+
+  // A change in two steps, as a server makes it. The first waits for earlier changes, fills the new
+  // indexes while calls go on, and throws CallError. The second waits, and says why it is refused.
+  struct Prepared {
+    std::shared_ptr<const engine::Application> next;
+    std::shared_ptr<engine::IndexBuild> build;
+  };
+  [[nodiscard]] Prepared prepare(const engine::Application& wanted);
+  [[nodiscard]] std::optional<engine::Problem> complete(Prepared change);
 
   // Waits for the outcomes of all that was submitted since the last time.
   [[nodiscard]] std::vector<Result> results();
@@ -49,10 +59,12 @@ class Database {
 
   void scale(const actors::ScaleRequest& request);  // And waits for it.
   [[nodiscard]] Rows rows(std::string_view table);
+  [[nodiscard]] std::unique_ptr<engine::SnapshotRunner> snapshot(
+      std::optional<engine::Timestamp> at = std::nullopt);
   [[nodiscard]] actors::Pipeline& pipeline() { return pipeline_; }
 
  private:
-  void send(bool is_change = false);
+  void send(bool is_change = false, std::shared_ptr<engine::IndexBuild> build = nullptr);
 
   mutable std::mutex mutex_;
   std::condition_variable answered_;
@@ -60,6 +72,8 @@ class Database {
   std::vector<Result> results_;
   std::uint64_t answered_ts_ = 0;
   std::vector<std::uint64_t> changed_after_;
+  std::size_t unanswered_changes_ = 0;
+  std::optional<engine::Problem> refusal_;  // Of the last change.
 
   actors::Pipeline pipeline_;
   std::unique_ptr<engine::Admission> admission_;

@@ -18,11 +18,21 @@ std::partial_ordering compare_parts(engine::Values a, engine::Values b) {
   return std::partial_ordering::equivalent;
 }
 
-std::vector<Value> values_of(const engine::Table& table, engine::Row row,
-                             const std::vector<std::string>& columns) {
+using Columns = std::vector<const engine::Column*>;
+
+Columns columns_of(const engine::Index& index) {
+  Columns columns;
+  columns.reserve(index.definition().columns.size());
+  for (const std::string& name : index.definition().columns) {
+    columns.push_back(&index.table().column(name));
+  }
+  return columns;
+}
+
+std::vector<Value> values_of(engine::Row row, const Columns& columns) {
   std::vector<Value> values;
   values.reserve(columns.size());
-  for (const std::string& name : columns) values.push_back(row[table.column(name)]);
+  for (const engine::Column* column : columns) values.push_back(row[*column]);
   return values;
 }
 
@@ -44,14 +54,14 @@ class SerialModel::SortedScan final : public engine::Scan {
  public:
   SortedScan(const SerialModel& model, const Table& table, const engine::ScanOptions& options)
       : model_(model), rows_left_(options.limit) {
-    std::vector<std::string> columns = table.index(options.index).definition().columns;
+    Columns columns = columns_of(table.index(options.index));
     for (const engine::Column* part : table.key()) {
-      if (std::ranges::count(columns, part->name()) == 0) columns.push_back(part->name());
+      if (std::ranges::count(columns, part) == 0) columns.push_back(part);
     }
     std::vector<std::pair<std::vector<Value>, Key>> found;
     for (const auto& [key, rest] : model.rows_) {
       if (key.first != table.id()) continue;
-      std::vector<Value> place = values_of(table, {key.second.data(), rest.data()}, columns);
+      std::vector<Value> place = values_of({key.second.data(), rest.data()}, columns);
       if (std::is_eq(compare_parts(place, options.prefix)) &&
           std::is_gteq(compare_parts(place, options.from)) &&
           (options.to.empty() || std::is_lt(compare_parts(place, options.to)))) {
@@ -199,13 +209,13 @@ bool SerialModel::clashes(const Key& key) const {
   const Table& table = catalog().table(key.first);
   for (const engine::Index& index : table.indexes()) {
     if (!row || !index.definition().unique) continue;
-    const std::vector<std::string>& columns = index.definition().columns;
-    const std::vector<Value> own = values_of(table, row, columns);
+    const Columns columns = columns_of(index);
+    const std::vector<Value> own = values_of(row, columns);
     if (std::ranges::any_of(own, &Value::is_null)) continue;
     for (const auto& [other, rest] : rows_) {
       if (other.first != key.first || other == key) continue;
       const engine::Row rival(other.second.data(), rest.data());
-      if (std::is_eq(compare_parts(own, values_of(table, rival, columns)))) return true;
+      if (std::is_eq(compare_parts(own, values_of(rival, columns)))) return true;
     }
   }
   return false;
