@@ -47,9 +47,8 @@ end
 
 function statement(account)
   local balance, balances = 0, 0
-  local found = by_account:select(account)
-  for at = 1, #found do
-    balance = balance + found[at][3]
+  for _, entry in by_account:pairs(account) do
+    balance = balance + entry[3]
     balances = balances + balance
   end
   return balances
