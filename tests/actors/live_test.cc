@@ -62,6 +62,27 @@ TEST_CASE_FIXTURE(Items, "calls by trial all end, though each changes what the n
   CHECK(database.pipeline().misses().of("stamp") == 0);
 }
 
+TEST_CASE_FIXTURE(Items,
+                  "a key may hold the call's timestamp, declared or by trial, with no miss") {
+  const auto log = [&](Transaction& tx, Values) { tx.put(items, {tx.ts(), count_of(tx, 1) + 1}); };
+  const auto declare = [&](engine::Keys& k, Values) {
+    k.write(items, Value::ts_to_come());
+    k.write(items, {1});  // For the first call, the two are one key.
+  };
+  define(application, "log", 0, declare, log);
+  define(application, "log_by_trial", 0, nullptr, log);
+  Database database(topology(2, 2, 16), application);
+  std::set<std::string> wanted;
+  for (const char* name : {"log", "log_by_trial"}) {
+    for (const Result& result : database.run(std::vector(100, Call(name, {})))) {
+      wanted.insert(pack({result.ts, result.ts == 1 ? 1 : 2}));
+    }
+  }
+  CHECK(wanted.size() == 200);
+  CHECK(database.rows("items") == Rows(wanted.begin(), wanted.end()));
+  CHECK(database.pipeline().misses().of("log_by_trial") == 0);
+}
+
 TEST_CASE_FIXTURE(Items, "a call by trial that is not deterministic, or writes too much, fails") {
   std::atomic<int> runs = 0;
   define(application, "wander", 0, nullptr, [&](Transaction& tx, Values) {

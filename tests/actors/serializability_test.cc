@@ -23,8 +23,8 @@ class Experiment {
       : random_(seed),
         extra_(extra),
         indexed_(indexed),
-        keys_(
-            static_cast<std::int64_t>(indexed ? pick({2, 5, 20, 150}) : pick({1, 2, 5, 20, 2000}))),
+        keys_(static_cast<std::int64_t>(indexed ? pick({2, 5, 20, 150, 400})
+                                                : pick({1, 2, 5, 20, 2000}))),
         model_(script_application(0, indexed), seed),
         database_(draw_topology(), script_application(0, indexed),
                   {.time_us = [this] { return clock_us_.load(); },

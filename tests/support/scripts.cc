@@ -208,7 +208,7 @@ class Script final : public engine::Procedure {
     const auto draw_bound = [&] {
       const Step other{step.action, step.table, static_cast<std::int64_t>(draw(keys_))};
       const DrawnRow row(other, other.number, dice, keys_);
-      std::vector<Value> parts(draw(3) != 0 ? 0 : 1 + draw(2) * draw(index.parts().size()));
+      std::vector<Value> parts(draw(4) != 0 ? 0 : 1 + draw(2) * draw(index.parts().size()));
       for (std::size_t at = 0; at < parts.size(); ++at) {
         const engine::Column& column = *index.parts()[at];
         parts[at] = step.table.admit(column, row.values[column.position()]);
