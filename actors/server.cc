@@ -44,6 +44,10 @@ Server::Server(const config::Topology& topology, const engine::Application& appl
 
 Server::~Server() = default;
 
+Descriptor Server::connect(const config::Token& token, std::string peer) {
+  return gateway_->connect(token, std::move(peer));
+}
+
 const schema::Address& Server::address() const { return gateway_->address(); }
 
 }  // namespace bohm::actors

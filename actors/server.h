@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "actors/entrance.h"
 #include "actors/gateway/limits.h"
 #include "config/topology.h"
 #include "engine/procedure/procedure.h"
@@ -14,7 +15,7 @@ class Gateway;
 class Pipeline;
 
 // It logs through spdlog's default logger, and handles no signal: both are the program's to set up.
-class Server {
+class Server final : private Entrance {
  public:
   // Returns once it takes calls. Throws std::runtime_error, which names the cause, if it cannot: a
   // port in use, a core that the process may not use, or a wrong procedure (DefinitionError),
@@ -31,6 +32,8 @@ class Server {
   [[nodiscard]] Pipeline& pipeline() { return *pipeline_; }
 
  private:
+  Descriptor connect(const config::Token& token, std::string peer) override;
+
   std::unique_ptr<Pipeline> pipeline_;
   std::unique_ptr<Gateway> gateway_;
 };

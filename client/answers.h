@@ -127,6 +127,18 @@ struct ServerStatus {
     Histogram sync_seconds;           // Of the log's writes, each with its sync.
     std::string failure;              // Why writes are refused. Empty while the log works.
   };
+  struct Cluster {
+    struct Server {
+      std::string address;
+      std::uint64_t lag = 0;  // How many transactions of the log are not yet on its own disk.
+    };
+    std::string name;
+    std::string leader;           // Its address. Empty if there is none.
+    std::string trouble;          // Why there is none, or why this server cannot follow it.
+    std::uint64_t lag = 0;        // How many transactions of the log it has yet to execute.
+    std::uint64_t log_bytes = 0;  // In etcd.
+    std::vector<Server> servers;  // Those that are alive.
+  };
 
   std::uint64_t ts = 0;  // Every call up to here has been executed.
   std::string role;
@@ -148,6 +160,7 @@ struct ServerStatus {
   Histogram sequenced_seconds;  // From when a call is taken in until its answer is ready.
   Histogram snapshot_seconds;
   Histogram batch_sizes;
+  std::optional<Cluster> cluster;  // Empty for a lone server.
 };
 
 // What a change of application did, or would do.

@@ -201,6 +201,14 @@ ServerStatus::Storage Response::storage(schema::Status::Storage::Reader reader) 
           .failure = text(reader.getFailure())};
 }
 
+ServerStatus::Cluster Response::cluster(schema::Status::Cluster::Reader reader) {
+  const auto server = [](schema::Status::Cluster::Server::Reader one) {
+    return ServerStatus::Cluster::Server{text(one.getAddress()), one.getLag()};
+  };
+  return {text(reader.getName()), text(reader.getLeader()), text(reader.getTrouble()),
+          reader.getLag(),        reader.getLogBytes(),     each(reader.getServers(), server)};
+}
+
 ServerStatus Response::status() {
   const auto trials = [](schema::Status::Trials::Reader reader) {
     return ServerStatus::Trials{text(reader.getProcedure()), reader.getMisses()};
@@ -233,7 +241,8 @@ ServerStatus Response::status() {
       .calls = each(reader.getCalls(), calls),
       .sequenced_seconds = histogram(reader.getSequencedSeconds()),
       .snapshot_seconds = histogram(reader.getSnapshotSeconds()),
-      .batch_sizes = histogram(reader.getBatchSizes())};
+      .batch_sizes = histogram(reader.getBatchSizes()),
+ .cluster = reader.hasCluster() ? std::optional(cluster(reader.getCluster())) : std::nullopt};
 }
 
 Applied Response::applied() {

@@ -45,6 +45,7 @@ class Response {
   [[nodiscard]] ServerStatus::Stage stage(schema::Status::Stage::Reader reader);
   [[nodiscard]] ServerStatus::Histogram histogram(schema::Status::Histogram::Reader reader);
   [[nodiscard]] ServerStatus::Storage storage(schema::Status::Storage::Reader reader);
+  [[nodiscard]] ServerStatus::Cluster cluster(schema::Status::Cluster::Reader reader);
 
   // A vector of what `convert` makes of each element.
   template <typename Reader, typename Convert>

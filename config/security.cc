@@ -117,8 +117,9 @@ std::vector<Token> read_tokens(const Setting& setting) {
 }
 
 Tls read_tls(const Setting& setting) {
-  setting.allow_keys({"certificate", "key"});
+  setting.allow_keys({"certificate", "key", "ca"});
   Tls tls{setting.require("certificate").readable_file(), setting.require("key").readable_file()};
+  if (const auto ca = setting.find("ca")) tls.ca = ca->readable_file();
   try {
     static_cast<void>(tls.make_context());
   } catch (const std::runtime_error& error) {

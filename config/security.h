@@ -39,6 +39,7 @@ struct Token {
 struct Tls {
   std::filesystem::path certificate;  // The server's own, then any that lead to an authority.
   std::filesystem::path key;
+  std::filesystem::path ca;  // Vouches for the cluster's other servers. Empty for the system's.
 
   // Throws std::runtime_error, which names the file that is wrong.
   [[nodiscard]] std::shared_ptr<ssl_ctx_st> make_context() const;

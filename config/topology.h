@@ -51,6 +51,22 @@ struct Storage {
   std::size_t checkpoint_after_bytes = 256U << 20U;  // Of log.
 };
 
+struct Cluster {
+  // PEM files. An empty `ca` stands for the system's authorities, and no certificate for none.
+  struct EtcdTls {
+    std::filesystem::path ca;
+    std::filesystem::path certificate;
+    std::filesystem::path key;
+  };
+
+  std::string name;
+  std::vector<schema::Address> etcd;
+  std::optional<EtcdTls> etcd_tls;
+  std::optional<schema::Address> advertise;  // By default the address listened on.
+  std::chrono::seconds lease{3};
+  std::size_t max_log_bytes = 256U << 20U;  // In etcd.
+};
+
 struct Connections {
   std::size_t max = 10000;
   std::chrono::microseconds idle_timeout = std::chrono::hours(1);
@@ -77,6 +93,7 @@ struct Topology {
 
   std::size_t memory_limit_bytes = default_memory_limit();
   std::optional<Storage> storage;  // Without it, the data is in memory only.
+  std::optional<Cluster> cluster;  // It needs storage.
 
   // Why the server must not listen on `address`, if it must not.
   [[nodiscard]] std::optional<std::string> why_exposed(const schema::Address& address) const;

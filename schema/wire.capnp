@@ -61,6 +61,11 @@ struct Request {
   at @9 :UInt64;
   # With `past`, calls and dumps read the state just after the transaction `at`. The calls must be
   # of `get` or of read-only procedures.
+
+  stale @13 :Bool;
+  # A follower may answer from the state that it has reached, whose `ts` it gives. That is for `get`,
+  # read-only procedures, `describe`, `dump` and `backup`. It serves `status`, `scale` and
+  # `checkpoint` in any case, and answers everything else with `not_leader` or `no_leader`.
 }
 
 struct Response {
@@ -70,10 +75,14 @@ struct Response {
   union {
     error @1 :Problem;
     # The request had no effect. With the codes `bad_frame`, `too_many_connections`, `unauthenticated`,
-    # `tls_required` and `idle`, the server then closes the connection, and runs nothing that it has
-    # not answered. These may come when no request is waiting.
+    # `tls_required`, `idle`, `not_leader` and `no_leader`, the server then closes the connection, and
+    # runs nothing that it has not answered. These may come when no request is waiting, and after some
+    # of a request's outcomes.
 
     outcomes @2 :List(Outcome);
+    # While calls wait for theirs, an empty list comes every second or two, to show that the server
+    # lives.
+
     application @3 :Application;
     status @4 :Status;
     rows @5 :Rows;
@@ -87,6 +96,10 @@ struct Response {
 struct Problem {
   code @0 :Text;    # For programs, and stable. docs/protocol.md lists them.
   reason @1 :Text;  # For people.
+
+  # With `not_leader`: where the leader listens, and where it takes HTTP, if it does.
+  leader @2 :Text;
+  leaderHttp @3 :Text;
 }
 
 struct Value {
@@ -152,7 +165,7 @@ struct Scale {
 
 struct Status {
   ts @0 :UInt64;        # Every call up to here has been executed.
-  role @1 :Text;        # "single"
+  role @1 :Text;        # "single", "leader" or "follower"
   versions @2 :UInt64;  # Held in memory, current or not.
   connections @3 :UInt32;
   autoBalance @4 :Bool;
@@ -183,6 +196,22 @@ struct Status {
   snapshotSeconds @18 :Histogram;
 
   batchSizes @19 :Histogram;
+
+  cluster @20 :Cluster;  # Left out for a lone server.
+
+  struct Cluster {
+    name @0 :Text;
+    leader @1 :Text;       # Its address. Empty if there is none.
+    trouble @2 :Text;      # Why there is none, or why this server cannot follow it. Mostly empty.
+    lag @3 :UInt64;        # How many transactions of the log this server has yet to execute.
+    logBytes @4 :UInt64;   # What the log takes in etcd.
+    servers @5 :List(Server);  # Those that are alive, as they last said.
+
+    struct Server {
+      address @0 :Text;
+      lag @1 :UInt64;  # How many transactions of the log are not yet on its own disk.
+    }
+  }
 
   struct Storage {
     checkpointTs @0 :UInt64;    # Of the newest checkpoint. Zero if there is none.

@@ -90,6 +90,7 @@ struct Connection {
   Stream stream;
   std::string peer;
   const config::Token* token;  // Null until it has shown one.
+  std::optional<config::Token> local_token;  // Of one from inside the process.
   State state = State::serving;
   std::optional<Request> request;
   std::optional<engine::Problem> last_word;  // Why it is ending, to follow the answers.
@@ -103,7 +104,6 @@ struct Connection {
   bool cut_off = false;  // One answer is lost, so it gets no later one.
   std::shared_ptr<Download> download;
 
-  bool is_local = false;          // From inside the process.
   bool queued = false;            // For a turn.
   std::size_t counted_bytes = 0;  // Its buffers' part in the gateway's total.
   std::size_t silent_checks = 0;  // In a row, that found it hung up and waiting for a read.

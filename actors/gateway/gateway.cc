@@ -88,18 +88,14 @@ Gateway::~Gateway() {
   thread_.join();
 }
 
-const config::Token* Gateway::find_token(std::string_view secret) const {
-  return tokens_.empty() ? &anonymous_ : config::find_token(tokens_, secret);
-}
-
 Descriptor Gateway::connect(const config::Token& token, std::string peer) {
   std::array<int, 2> ends{};
   if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, ends.data()) != 0) {
     throw std::system_error(errno, std::generic_category(), "socketpair");
   }
   auto connection =
-      std::make_shared<Connection>(Channel(Descriptor(ends[0]), nullptr), std::move(peer), &token);
-  connection->is_local = true;
+      std::make_shared<Connection>(Channel(Descriptor(ends[0]), nullptr), std::move(peer), nullptr);
+  connection->token = &connection->local_token.emplace(token);
   mailbox_->post([this, connection = std::move(connection), fd = ends[0]] {
     if (stopping_since_ || !adopt(connection, fd)) connection->stream.close();
   });
@@ -190,7 +186,7 @@ void Gateway::accept_connections() {
 bool Gateway::adopt(const ConnectionPtr& connection, int fd) {
   if (!watch(epoll_, fd, EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, connection.get())) return false;
   connections_.emplace(connection.get(), connection);
-  accepted_ += connection->is_local ? 0 : 1;
+  accepted_ += connection->local_token ? 0 : 1;
   return true;
 }
 
@@ -328,7 +324,7 @@ void Gateway::authenticate(Connection& connection) {
   }
   try {
     const capnp::Text::Reader secret = request.getAuthenticate();
-    connection.token = find_token({secret.begin(), secret.size()});
+    connection.token = config::find_token(tokens_, {secret.begin(), secret.size()});
   } catch (const kj::Exception& error) {
     return turn_away(connection, unauthenticated(malformed(error).reason));
   }
@@ -383,7 +379,7 @@ void Gateway::check_deadlines() {
 
 // The client is told, so it knows that a request which crosses this has not run.
 void Gateway::end_if_unused(const ConnectionPtr& connection, Clock::time_point now) {
-  if (connection->state != State::serving || connection->is_local) return;
+  if (connection->state != State::serving || connection->local_token) return;
   if (connection->token != nullptr && connection->is_in_use()) connection->last_use = now;
   const auto unused = std::chrono::floor<std::chrono::microseconds>(now - connection->last_use);
   if (connection->token == nullptr) {
@@ -458,7 +454,7 @@ void Gateway::close(Connection& connection) {
   connection.download.reset();
   connection.stream.close();
   buffer_bytes_ -= std::exchange(connection.counted_bytes, 0);
-  if (connections_.erase(&connection) != 0 && !connection.is_local) --accepted_;
+  if (connections_.erase(&connection) != 0 && !connection.local_token) --accepted_;
 }
 
 }  // namespace bohm::actors

@@ -28,11 +28,8 @@ class Gateway {
   [[nodiscard]] const schema::Address& address() const { return listener_.address(); }
 
   // For any thread: one end of a new connection from inside the process, which has no TLS and
-  // begins with `token`. That must outlast the gateway. Throws std::system_error.
+  // begins with `token`. Throws std::system_error.
   [[nodiscard]] Descriptor connect(const config::Token& token, std::string peer);
-
-  // Null if the server has tokens, and none with that secret. For any thread.
-  [[nodiscard]] const config::Token* find_token(std::string_view secret) const;
 
  private:
   using Clock = Connection::Clock;

@@ -37,8 +37,10 @@ std::string_view name(Code code) {
       "not_permitted",
       "tls_required",
       "idle",
+      "not_leader",
+      "no_leader",
   });
-  static_assert(names.size() == static_cast<std::size_t>(Code::idle) + 1);
+  static_assert(names.size() == static_cast<std::size_t>(Code::no_leader) + 1);
   return names[static_cast<std::size_t>(code)];
 }
 

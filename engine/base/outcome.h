@@ -42,6 +42,8 @@ enum class Code : std::uint8_t {
   not_permitted,
   tls_required,
   idle,
+  not_leader,
+  no_leader,
 };
 
 [[nodiscard]] std::string_view name(Code code);
