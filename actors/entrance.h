@@ -1,5 +1,5 @@
-// How a part of the server that has another protocol reaches the gateway: as a client, over a socket
-// that never leaves the process. So every call passes the same checks and limits.
+// How a part of the server that has another protocol reaches the gateway: as a client, over a
+// socket that never leaves the process. So every call passes the same checks and limits.
 #pragma once
 
 #include <string>

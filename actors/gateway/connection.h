@@ -89,7 +89,7 @@ struct Connection {
 
   Stream stream;
   std::string peer;
-  const config::Token* token;  // Null until it has shown one.
+  const config::Token* token;                // Null until it has shown one.
   std::optional<config::Token> local_token;  // Of one from inside the process.
   State state = State::serving;
   std::optional<Request> request;
@@ -104,9 +104,9 @@ struct Connection {
   bool cut_off = false;  // One answer is lost, so it gets no later one.
   std::shared_ptr<Download> download;
 
-  bool queued = false;            // For a turn.
-  std::size_t counted_bytes = 0;  // Its buffers' part in the gateway's total.
-  std::size_t silent_checks = 0;  // In a row, that found it hung up and waiting for a read.
+  bool queued = false;                           // For a turn.
+  std::size_t counted_bytes = 0;                 // Its buffers' part in the gateway's total.
+  std::optional<Clock::time_point> waits_since;  // For outcomes, or since the last sign of life.
   Clock::time_point last_progress = Clock::now();
   Clock::time_point last_use = last_progress;
 };

@@ -20,7 +20,7 @@ using State = Connection::State;
 
 constexpr std::size_t steps_in_a_turn = 64;
 constexpr auto turn_time = 2ms;
-constexpr std::size_t checks_before_probe = 2;
+constexpr auto heartbeat_period = 900ms;
 constexpr std::size_t accepts_in_a_round = 64;
 constexpr std::size_t sends_in_a_round = 20;
 
@@ -372,7 +372,7 @@ void Gateway::check_deadlines() {
   for (const auto& [_, connection] : connections_) {
     if (is_overdue(*connection, now)) overdue.push_back(connection);
     end_if_unused(connection, now);
-    probe_reader(connection);
+    show_life(connection, now);
   }
   for (const ConnectionPtr& connection : overdue) close(*connection);
 }
@@ -392,15 +392,19 @@ void Gateway::end_if_unused(const ConnectionPtr& connection, Clock::time_point n
   wake(connection);
 }
 
-// A client that has gone looks like one that has only finished sending, until it is sent something.
-void Gateway::probe_reader(const ConnectionPtr& connection) {
-  const bool reading =
-      connection->awaits_actor && connection->request && connection->request->reads_next;
-  if (!reading || !connection->stream.hung_up()) {
-    connection->silent_checks = 0;
-  } else if (++connection->silent_checks % checks_before_probe == 0 && !stopping_since_) {
+// So a client can tell a slow call from a server that is paused. And a client that has gone looks
+// like one that has only finished sending, until it is sent something.
+void Gateway::show_life(const ConnectionPtr& connection, Clock::time_point now) {
+  const bool has_calls = connection->unanswered_calls != 0 ||
+                         (connection->request && connection->request->has_calls());
+  if (!has_calls || connection->cut_off || connection->stream.unsent_bytes() != 0) {
+    connection->waits_since.reset();
+  } else if (now - connection->waits_since.value_or(now) >= heartbeat_period) {
     append_outcomes(connection->stream.outbox(), {}, 0, true);
     answered_.push_back(connection);
+    connection->waits_since = now;
+  } else if (!connection->waits_since) {
+    connection->waits_since = now;
   }
 }
 

@@ -57,7 +57,7 @@ class Gateway {
   void check_deadlines();
   [[nodiscard]] bool is_overdue(Connection& connection, Clock::time_point now);
   void end_if_unused(const ConnectionPtr& connection, Clock::time_point now);
-  void probe_reader(const ConnectionPtr& connection);
+  void show_life(const ConnectionPtr& connection, Clock::time_point now);
   void shed_memory();
   void close(Connection& connection);
 

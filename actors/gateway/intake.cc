@@ -97,8 +97,8 @@ std::size_t Intake::add_call(schema::Call::Reader call,
                              const config::Token& token) {
   if (!procedure) {
     engine::Problem problem = refusal_ ? *refusal_ : reader_.problem();
-    if (problem.code != engine::Code::no_such_procedure || !call.hasId() ||
-        !reader_.read_arguments(call, token)) {
+    if (problem.code != engine::Code::no_such_procedure || !reader_.read_arguments(call, token) ||
+        reader_.id().empty()) {
       admission_->refuse(std::move(problem));
       return refusal_bytes;
     }

@@ -26,7 +26,6 @@ class Stream {
   void consume(std::size_t bytes) { consumed_ += bytes; }
   void discard_input();
   [[nodiscard]] bool may_receive() const { return readable_; }
-  [[nodiscard]] bool hung_up() const { return hung_up_; }  // Its end may still be unread.
   [[nodiscard]] bool peer_finished() const { return peer_finished_; }  // It will send no more.
 
   // Add whole frames to outbox(), then flush().
