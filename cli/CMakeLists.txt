@@ -9,6 +9,7 @@ add_executable(bohm
   command_table.cc
   describe.cc
   dump.cc
+  invocation.cc
   json_reader.cc
   line_reader.cc
   log.cc

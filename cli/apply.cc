@@ -31,13 +31,13 @@ client::Applied apply_files(client::Client& client, std::span<const client::File
 
 }  // namespace
 
-int apply(std::string_view servers, const std::string& application_file,
+int apply(const Destination& to, const std::string& application_file,
           const client::ApplyOptions& options) {
   std::vector<client::File> files;
   for (config::SentFile& file : config::gather_application(application_file)) {
     files.push_back({std::move(file.name), std::move(file.text)});
   }
-  client::Client client(servers);
+  client::Client client = to.connect();
   const client::Applied applied = apply_files(client, files, options);
 
   std::string text;

@@ -197,7 +197,7 @@ class Transcript {
 int call(const Destination& to, std::string_view procedure, std::span<const std::string> words,
          client::CallOptions options) {
   options.from_json = true;  // Bytes are typed as base64.
-  client::Client client(to.servers, {.reconnect_timeout = to.reconnect_timeout});
+  client::Client client = to.connect();
   return report(call_with_words(client, procedure, words, options));
 }
 
@@ -206,8 +206,7 @@ int call_file(const Destination& to, const std::string& file, client::CallOption
   LineReader lines(file);
   JsonReader json;
   Transcript transcript;
-  client::Client client(to.servers, {.reconnect_timeout = to.reconnect_timeout,
-                                     .after_callbacks = [&] { transcript.flush(); }});
+  client::Client client = to.connect([&] { transcript.flush(); });
   std::uint64_t calls = 0;
 
   const auto refuse = [&](const Line& line, const char* code, std::string_view why) {

@@ -30,27 +30,27 @@ int run_dump(const Invocation& given) {
   const std::string format = given.has("format") ? given.text("format") : "jsonl";
   const client::DumpOptions options{.at = given.ts("at")};
   if (format == "csv") {
-    return dump(given.servers(), table, given.has("raw") ? DumpFormat::raw_csv : DumpFormat::csv,
-                options);
+    return dump(given.destination(), table,
+                given.has("raw") ? DumpFormat::raw_csv : DumpFormat::csv, options);
   }
   if (format != "jsonl") throw po::error("--format is jsonl or csv, not " + engine::quote(format));
   if (given.has("raw")) throw po::error("--raw needs --format csv; JSON Lines are always exact");
-  return dump(given.servers(), table, DumpFormat::jsonl, options);
+  return dump(given.destination(), table, DumpFormat::jsonl, options);
 }
 
 int run_apply(const Invocation& given) {
-  return apply(given.servers(), given.only_word("the application file"),
+  return apply(given.destination(), given.only_word("the application file"),
                {.dry_run = given.has("dry-run"), .allow_drop = given.has("allow-drop")});
 }
 
 int run_describe(const Invocation& given) {
   given.expect_at_most(0);
-  return describe(given.servers(), given.has("json"));
+  return describe(given.destination(), given.has("json"));
 }
 
 int run_status(const Invocation& given) {
   given.expect_at_most(0);
-  return status(given.servers(), given.has("json"));
+  return status(given.destination(), given.has("json"));
 }
 
 int run_scale(const Invocation& given) {
@@ -59,16 +59,16 @@ int run_scale(const Invocation& given) {
   if (asked.automatic == (asked.cc != 0 || asked.execution != 0)) {
     throw po::error("give either thread counts, with --cc and --execution, or --auto");
   }
-  return scale(given.servers(), asked);
+  return scale(given.destination(), asked);
 }
 
 int run_checkpoint(const Invocation& given) {
   given.expect_at_most(0);
-  return checkpoint(given.servers());
+  return checkpoint(given.destination());
 }
 
 int run_backup(const Invocation& given) {
-  return backup(given.servers(), given.only_word("the directory for the backup"));
+  return backup(given.destination(), given.only_word("the directory for the backup"));
 }
 
 int run_verify(const Invocation& given) { return verify(given.only_word("the storage directory")); }
@@ -82,12 +82,25 @@ int run_restore(const Invocation& given) {
   return restore(given.words[0], given.words[1], *until);
 }
 
+// A command's own options, then those that destination() reads.
+std::vector<Option> remote(std::vector<Option> own = {}) {
+  own.insert(
+      own.end(),
+      {{"server", "ADDRESSES",
+        "HOST:PORT, or several with commas, to be tried in order (default: $BOHM_SERVER, or else "
+        "127.0.0.1:7411)"},
+       {"token-file", "FILE", "read a token's secret from FILE (default: $BOHM_TOKEN holds it)"},
+       {"tls", nullptr, "use TLS, and trust the system's authorities"},
+       {"tls-ca", "FILE", "use TLS, and trust the authorities in FILE (default: $BOHM_TLS_CA)"},
+       {"reconnect", "SECONDS", "how long to wait for a server that is lost (default: 10)"}});
+  return own;
+}
+
 }  // namespace
 
 std::vector<Command> all_commands() {
-  const Option server{"server", "ADDRESSES",
-                      "HOST:PORT, or several with commas, to be tried in order (default: "
-                      "$BOHM_SERVER, or else 127.0.0.1:7411)"};
+  const Option stale{"stale", nullptr,
+                     "let a cluster's follower serve reads, which may be a little behind"};
   return {
       {"serve", run_serve, "Run a server", "bohm serve TOPOLOGY",
        R"(Runs the server that the YAML file TOPOLOGY describes, and logs to standard error.
@@ -102,9 +115,7 @@ and prints the settings, tables and procedures. It starts no server.
 
   bohm check config/bank.yaml)"},
 
-      {"call",
-       run_call,
-       "Call a procedure, or make every call in a file",
+      {"call", run_call, "Call a procedure, or make every call in a file",
        "bohm call PROCEDURE [ARG...] [--id ID] [--at TS]\n"
        "       bohm call --file FILE [--unordered] [--at TS]",
        R"(Prints each call's outcome as one line of JSON. Its status is committed, rejected,
@@ -126,20 +137,19 @@ A FILE has one call on each line. They take effect, and are answered, in its ord
 
 A call with an id (--id, or "id" on its line) takes effect once, and a repeat gets
 the first outcome. If the server is lost, such calls are sent again, in order.)",
-       {{"file", "FILE", "read calls from FILE, or from standard input if it is -"},
-        {"at", "TS",
-         "read the state just after transaction TS, if the server's history still has it; for get "
-         "and read-only procedures"},
-        {"unordered", nullptr,
-         "let the calls take effect in any order, which is faster for procedures without keys; "
-         "they are still answered in order"},
-        {"id", "ID", "make the call take effect once, however often it is made with this ID"},
-        {"reconnect", "SECONDS", "how long to wait for a server that is lost (default: 10)"},
-        server}},
+       remote(
+           {{"file", "FILE", "read calls from FILE, or from standard input if it is -"},
+            {"at", "TS",
+             "read the state just after transaction TS, if the server's history still has it; for "
+             "get "
+             "and read-only procedures"},
+            {"unordered", nullptr,
+             "let the calls take effect in any order, which is faster for procedures without keys; "
+             "they are still answered in order"},
+            {"id", "ID", "make the call take effect once, however often it is made with this ID"},
+            stale})},
 
-      {"dump",
-       run_dump,
-       "Print one snapshot of a table",
+      {"dump", run_dump, "Print one snapshot of a table",
        "bohm dump TABLE [--format jsonl|csv] [--raw] [--at TS]",
        R"(Prints every row of one consistent snapshot, in no particular order.
 
@@ -147,15 +157,13 @@ CSV is made safe to open: text that a spreadsheet would run as a formula gets a 
 in front, and control characters are spelled out.
 
   bohm dump accounts --format csv > accounts.csv)",
-       {{"format", "FORMAT", "jsonl (the default) or csv"},
-        {"raw", nullptr, "write CSV text exactly as stored, for a program to read"},
-        {"at", "TS",
-         "read the state just after transaction TS, if the server's history still has it"},
-        server}},
+       remote({{"format", "FORMAT", "jsonl (the default) or csv"},
+               {"raw", nullptr, "write CSV text exactly as stored, for a program to read"},
+               {"at", "TS",
+                "read the state just after transaction TS, if the server's history still has it"},
+               stale})},
 
-      {"apply",
-       run_apply,
-       "Change the tables and procedures of a running server",
+      {"apply", run_apply, "Change the tables and procedures of a running server",
        "bohm apply APPLICATION [--dry-run] [--allow-drop]",
        R"(Sends the YAML file APPLICATION and the Lua files that it names, and prints what
 changed. They replace the server's application at one point in the serial order,
@@ -165,24 +173,19 @@ A new column needs a default, or to be optional. A procedure that the files lack
 removed. After an error in a file, or a change that is refused, nothing has changed.
 
   bohm apply examples/bank/app.yaml --dry-run)",
-       {{"dry-run", nullptr, "print what would change, and change nothing"},
-        {"allow-drop", nullptr,
-         "allow changes that lose data: dropping a table or column, changing a type or key, making "
-         "an optional column required"},
-        server}},
+       remote({{"dry-run", nullptr, "print what would change, and change nothing"},
+               {"allow-drop", nullptr,
+                "allow changes that lose data: dropping a table or column, changing a type or key, "
+                "making "
+                "an optional column required"}})},
 
-      {"describe",
-       run_describe,
-       "List a server's tables and procedures",
-       "bohm describe [--json]",
+      {"describe", run_describe, "List a server's tables and procedures", "bohm describe [--json]",
        R"(Prints each table with its columns and key, and each procedure with its parameters.
 It marks the procedures that are read-only, and those whose keys are found by a
 trial run.)",
-       {{"json", nullptr, "print one line of JSON"}, server}},
+       remote({{"json", nullptr, "print one line of JSON"}, stale})},
 
-      {"status",
-       run_status,
-       "Show a server's position, its memory, and how busy each stage is",
+      {"status", run_status, "Show a server's position, its memory, and how busy each stage is",
        "bohm status [--json]",
        R"(Shows the last timestamp executed, the oldest that --at can read, the row versions
 and memory held, the state of the storage, and the stages.
@@ -192,40 +195,32 @@ The one nearest to 100% limits throughput.
 
 A "miss" is a call that had to run again, because its trial run found the wrong keys.
 A procedure with many is faster if it declares them.)",
-       {{"json", nullptr, "print one line of JSON"}, server}},
+       remote({{"json", nullptr, "print one line of JSON"}})},
 
-      {"scale",
-       run_scale,
-       "Change the thread counts of a running server",
+      {"scale", run_scale, "Change the thread counts of a running server",
        "bohm scale [--cc N] [--execution N]\n       bohm scale --auto",
        R"(Changes the stages while calls go on, and returns once they run as asked.
 A stage that is not named keeps its threads. A count turns --auto off.
 
   bohm scale --cc 2 --execution 4)",
-       {{"cc", "N", "threads for concurrency control"},
-        {"execution", "N", "threads that run procedures"},
-        {"auto", nullptr, "let the server choose, from the load that it measures"},
-        server}},
+       remote({{"cc", "N", "threads for concurrency control"},
+               {"execution", "N", "threads that run procedures"},
+               {"auto", nullptr, "let the server choose, from the load that it measures"}})},
 
-      {"checkpoint",
-       run_checkpoint,
-       "Make a running server write a checkpoint",
-       "bohm checkpoint",
+      {"checkpoint", run_checkpoint, "Make a running server write a checkpoint", "bohm checkpoint",
        R"(Returns once the server has a checkpoint of every call that was answered before, so
 that a restart need not replay them. Calls go on meanwhile. A server also writes
 checkpoints by itself.)",
-       {server}},
+       remote()},
 
-      {"backup",
-       run_backup,
-       "Copy a running server's data into a directory",
+      {"backup", run_backup, "Copy a running server's data into a directory",
        "bohm backup DIRECTORY",
        R"(Fetches one consistent snapshot over the network, while calls go on: rows, tables,
 procedures and ids. DIRECTORY is on this machine, and is new or empty. A server can
 use it as its storage directory.
 
   bohm backup backups/monday)",
-       {server}},
+       remote({stale})},
 
       {"verify", run_verify, "Check a storage directory or a backup", "bohm verify DIRECTORY",
        R"(Reads every file through, then recovers in memory as a server would. That runs the

@@ -1,10 +1,11 @@
 // The commands that talk to a server. Each returns the exit code, and throws what stops it.
 #pragma once
 
-#include <chrono>
+#include <functional>
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "client/client.h"
 
@@ -13,10 +14,16 @@ namespace bohm::cli {
 // Where several apply, the highest is the one that counts.
 enum ExitCode : int { all_done, not_committed, bad_input, no_server };
 
-// Where calls go, and how long they wait for a server once it is lost.
+// Where requests go, and how they get there.
 struct Destination {
   std::string servers;
-  std::chrono::milliseconds reconnect_timeout;
+  client::Options options;
+
+  [[nodiscard]] client::Client connect(std::function<void()> after_callbacks = {}) const {
+    client::Options chosen = options;
+    chosen.after_callbacks = std::move(after_callbacks);
+    return client::Client(servers, std::move(chosen));
+  }
 };
 
 // `words` are the arguments as typed. The procedure's signature gives them their types.
@@ -28,20 +35,20 @@ int call_file(const Destination& to, const std::string& file, client::CallOption
 
 enum class DumpFormat { jsonl, csv, raw_csv };
 
-int dump(std::string_view servers, std::string_view table, DumpFormat format,
+int dump(const Destination& to, std::string_view table, DumpFormat format,
          const client::DumpOptions& options);
 
-int apply(std::string_view servers, const std::string& application_file,
+int apply(const Destination& to, const std::string& application_file,
           const client::ApplyOptions& options);
 
-int describe(std::string_view servers, bool json);
+int describe(const Destination& to, bool json);
 
-int status(std::string_view servers, bool json);
+int status(const Destination& to, bool json);
 
-int scale(std::string_view servers, const client::Scale& asked);
+int scale(const Destination& to, const client::Scale& asked);
 
-int checkpoint(std::string_view servers);
+int checkpoint(const Destination& to);
 
-int backup(std::string_view servers, const std::string& directory);
+int backup(const Destination& to, const std::string& directory);
 
 }  // namespace bohm::cli

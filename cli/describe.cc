@@ -101,8 +101,8 @@ std::string list_application(const Application& application) {
   return text;
 }
 
-int describe(std::string_view servers, bool json) {
-  const Application application = client::Client(servers).describe();
+int describe(const Destination& to, bool json) {
+  const Application application = to.connect().describe();
   print(json ? application_json(application) : list_application(application));
   return all_done;
 }

@@ -79,7 +79,7 @@ class CsvWriter {
 
 }  // namespace
 
-int dump(std::string_view servers, std::string_view table, DumpFormat format,
+int dump(const Destination& to, std::string_view table, DumpFormat format,
          const client::DumpOptions& options) {
   CsvWriter csv(format == DumpFormat::raw_csv);
   std::string text;
@@ -92,7 +92,7 @@ int dump(std::string_view servers, std::string_view table, DumpFormat format,
     }
     print(text);
   };
-  client::Client(servers).dump(table, take, options);
+  to.connect().dump(table, take, options);
   return all_done;
 }
 

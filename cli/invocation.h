@@ -6,7 +6,6 @@
 #include <boost/program_options/errors.hpp>
 #include <boost/program_options/variables_map.hpp>
 #include <charconv>
-#include <cstdlib>
 #include <limits>
 #include <optional>
 #include <string>
@@ -15,14 +14,11 @@
 #include "cli/commands.h"
 #include "engine/base/limits.h"
 #include "engine/base/text.h"
-#include "schema/address.h"
 
 namespace bohm::cli {
 
 namespace po = boost::program_options;
 using Words = std::vector<std::string>;
-
-inline constexpr std::uint64_t max_reconnect_seconds = 86400;
 
 // What was typed after a command's name. A mistake in it throws po::error.
 struct Invocation {
@@ -43,12 +39,6 @@ struct Invocation {
     if (words.empty()) throw po::error(fmt::format("{} is missing", what));
     expect_at_most(1);
     return words[0];
-  }
-
-  [[nodiscard]] std::string servers() const {
-    if (has("server")) return text("server");
-    const char* const variable = std::getenv("BOHM_SERVER");
-    return variable != nullptr && *variable != '\0' ? variable : schema::Address().to_string();
   }
 
   // Zero if the option is not given.
@@ -84,12 +74,8 @@ struct Invocation {
                   "a ts, as an outcome gives it");
   }
 
-  [[nodiscard]] Destination destination() const {
-    const auto seconds = number("reconnect", max_reconnect_seconds,
-                                fmt::format("whole seconds, from 0 to {}", max_reconnect_seconds));
-    return {servers(),
-            seconds ? std::chrono::seconds(*seconds) : client::Options().reconnect_timeout};
-  }
+  // From the options, or else from the environment.
+  [[nodiscard]] Destination destination() const;
 };
 
 }  // namespace bohm::cli

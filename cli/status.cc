@@ -132,14 +132,14 @@ std::string as_text(const ServerStatus& status) {
 
 }  // namespace
 
-int status(std::string_view servers, bool json) {
-  const ServerStatus now = client::Client(servers).status();
+int status(const Destination& to, bool json) {
+  const ServerStatus now = to.connect().status();
   print(json ? as_json(now) : as_text(now));
   return all_done;
 }
 
-int scale(std::string_view servers, const client::Scale& asked) {
-  print(describe_stages(client::Client(servers).scale(asked)));
+int scale(const Destination& to, const client::Scale& asked) {
+  print(describe_stages(to.connect().scale(asked)));
   return all_done;
 }
 

@@ -71,14 +71,14 @@ class NewDirectory {
 
 }  // namespace
 
-int checkpoint(std::string_view servers) {
-  const client::Checkpointed written = client::Client(servers).checkpoint();
+int checkpoint(const Destination& to) {
+  const client::Checkpointed written = to.connect().checkpoint();
   print(fmt::format("checkpoint at ts {}, {}\n", written.ts, format_size(written.bytes)));
   return all_done;
 }
 
-int backup(std::string_view servers, const std::string& directory) {
-  client::Client client(servers);
+int backup(const Destination& to, const std::string& directory) {
+  client::Client client = to.connect();
   NewDirectory target(directory);
   engine::BackupWriter writer(target.get());
   std::uint64_t bytes = 0;

@@ -29,12 +29,27 @@ class Connection;
 class Loop;
 [[nodiscard]] std::shared_ptr<Loop> make_loop();
 
+// The server's certificate must be for the name or IP address that the client connects to.
+struct Tls {
+  std::string ca_file;  // The authorities to trust, in PEM. Empty for the system's.
+};
+
 struct Options {
+  std::string token;  // The secret, for a server that has tokens.
+  std::optional<Tls> tls;
+
+  // Lets a cluster's follower serve reads, from a state that may be a little behind.
+  bool stale = false;
+
   std::chrono::milliseconds connect_timeout{5000};  // For each address.
 
   // How long calls wait for a server once the connection is lost. After that the client has ended
   // for good, so that no call takes effect after a gap. With zero it never reconnects.
   std::chrono::milliseconds reconnect_timeout{10000};
+
+  // A client that knows of another server takes this long without a byte, while calls wait, as a
+  // lost connection. With zero it waits for ever.
+  std::chrono::milliseconds silence_timeout{5000};
 
   // While this many calls, or calls of this many bytes, lack an outcome, a new call waits.
   std::size_t max_held_calls = 65536;
