@@ -1,6 +1,8 @@
 find_package(spdlog REQUIRED)
 find_library(caf_core caf_core REQUIRED)
 
+add_subdirectory(etcd)
+
 # CAF's headers take longer to compile than the actors do, so those share one translation unit.
 set(caf_sources cc_actor.cc checkpoints.cc execution_actor.cc log_actor.cc pipeline.cc
                 reader_actor.cc reader_pool.cc sequencer_actor.cc traced_references.cc)
