@@ -51,9 +51,26 @@ Value from_abi(const BohmValue& raw) {
     case bohm_list:
     case bohm_map:
       return {kind, ""};
+    case bohm_ts_to_come:
+      throw CallError(Code::procedure_error,
+                      "k.ts is only for a key that `keys` declares: in `run`, use tx.ts");
     default:
       throw CallError(Code::procedure_error, fmt::format("{} is no kind of value", raw.kind));
   }
+}
+
+void export_row(const Table* table, Row row, BohmValue* out, int* found) {
+  *found = row ? 1 : 0;
+  if (!row) return;
+  for (const Column& column : table->columns()) *out++ = to_abi(row[column]);
+}
+
+bool is_given(const BohmValue& option, std::uint32_t kind, std::string_view name,
+              std::string_view wanted) {
+  if (option.kind == bohm_null) return false;
+  if (option.kind == kind && (kind != bohm_int64 || option.as.int64 >= 0)) return true;
+  throw CallError(Code::procedure_error,
+                  fmt::format("`{}` takes {}, not {}", name, wanted, to_string(from_abi(option))));
 }
 
 template <class T>
@@ -86,18 +103,26 @@ struct PluginContext::Host {
     *out = table_of(table).column({name, size}).position();
   }
   static void write(Self& self, const BohmTable* table, const BohmValue* key, std::size_t size) {
-    keys(self).write(table_of(table), self.import_values(key, size));
+    keys(self).write(table_of(table), self.import_declared_key(key, size));
   }
   static void read(Self& self, const BohmTable* table, const BohmValue* key, std::size_t size) {
-    keys(self).read(table_of(table), self.import_values(key, size));
+    keys(self).read(table_of(table), self.import_declared_key(key, size));
   }
   static void get(Self& self, const BohmTable* table, const BohmValue* key, std::size_t size,
                   BohmValue* out, int* found) {
     const Row row = tx(self).get(table_of(table), self.import_values(key, size));
-    *found = row ? 1 : 0;
-    if (!row) return;
-    for (const Column& column : table_of(table).columns()) *out++ = to_abi(row[column]);
+    export_row(&table_of(table), row, out, found);
   }
+  static void scan(Self& self, const BohmTable* table, const BohmScanOptions* options,
+                   std::int64_t* out) {
+    *out = self.scans_.open(tx(self), table_of(table),
+                            options == nullptr ? ScanOptions() : self.import_options(*options));
+  }
+  static void next(Self& self, std::int64_t scan, BohmValue* out, int* found) {
+    const auto [table, row] = self.scans_.next(scan);
+    export_row(table, row, out, found);
+  }
+  static void close(Self& self, std::int64_t scan) { self.scans_.close(scan); }
   static void put(Self& self, const BohmTable* table, const BohmValue* row) {
     tx(self).put(table_of(table), self.import_values(row, table->column_count));
   }
@@ -146,6 +171,9 @@ const BohmHost PluginContext::Host::functions{
     .ts = guarded<ts>,
     .time_us = guarded<time_us>,
     .random = guarded<random>,
+    .scan = guarded<scan>,
+    .next = guarded<next>,
+    .close = guarded<close>,
 };
 
 PluginContext::PluginContext(std::string label, const Catalog* catalog)
@@ -192,6 +220,40 @@ Values PluginContext::import_values(const BohmValue* values, std::size_t count) 
   imported_.clear();
   for (const BohmValue& value : std::span(values, count)) imported_.push_back(from_abi(value));
   return imported_;
+}
+
+Values PluginContext::import_declared_key(const BohmValue* parts, std::size_t count) {
+  imported_.clear();
+  for (const BohmValue& part : std::span(parts, count)) {
+    imported_.push_back(part.kind == bohm_ts_to_come ? Value::ts_to_come() : from_abi(part));
+  }
+  return imported_;
+}
+
+ScanOptions PluginContext::import_options(const BohmScanOptions& given) {
+  imported_.clear();
+  const auto add_bound = [&](const BohmValue& bound, std::string_view option) -> std::size_t {
+    if (!is_given(bound, bohm_list, option, "a list of key parts")) return 0;
+    for (const BohmValue& part : std::span(bound.as.items, bound.size)) {
+      imported_.push_back(from_abi(part));
+    }
+    return bound.size;
+  };
+  const std::size_t prefix = add_bound(given.prefix, "prefix");
+  const std::size_t from = add_bound(given.from, "from");
+  const std::size_t to = add_bound(given.to, "to");
+  const Values parts = imported_;
+  ScanOptions options{
+      .prefix = parts.first(prefix), .from = parts.subspan(prefix, from), .to = parts.last(to)};
+  if (is_given(given.index, bohm_string, "index", "a name")) {
+    options.index = from_abi(given.index).payload();
+  }
+  options.reverse =
+      is_given(given.reverse, bohm_bool, "reverse", "true or false") && given.reverse.as.int64 != 0;
+  if (is_given(given.limit, bohm_int64, "limit", "a count of rows")) {
+    options.limit = static_cast<std::size_t>(given.limit.as.int64);
+  }
+  return options;
 }
 
 // The engine checks a finished result. These checks end one that would never be finished.

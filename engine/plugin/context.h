@@ -12,8 +12,8 @@
 #include <vector>
 
 #include "engine/base/outcome.h"
-#include "engine/procedure/procedure.h"
-#include "include/bohm/plugin.h"
+#include "engine/procedure/open_scans.h"
+#include "include/bohm/abi.h"
 
 namespace bohm::engine {
 
@@ -42,6 +42,7 @@ class PluginContext : public BohmContext {
       keep_failure(current_failure().reason.c_str());
     }
     scope_ = {};
+    scans_.close_all();
     if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
   }
 
@@ -58,6 +59,8 @@ class PluginContext : public BohmContext {
   void keep_failure(const char* reason);
   [[nodiscard]] const BohmTable* find_table(std::string_view name);
   [[nodiscard]] Values import_values(const BohmValue* values, std::size_t count);
+  [[nodiscard]] Values import_declared_key(const BohmValue* parts, std::size_t count);
+  [[nodiscard]] ScanOptions import_options(const BohmScanOptions& given);
   void add_result(ValueWriter out, const BohmValue& value, std::size_t depth);
 
   std::string label_;
@@ -65,6 +68,7 @@ class PluginContext : public BohmContext {
   std::deque<KnownTable> tables_;  // The plugin holds pointers to them.
 
   Scope scope_;
+  OpenScans scans_;
   std::exception_ptr error_;
   std::size_t result_bytes_ = 0;
   std::vector<BohmValue> arguments_;

@@ -7,7 +7,7 @@
 
 #include "engine/base/bytes.h"
 #include "engine/catalog/table.h"
-#include "include/bohm/plugin.h"
+#include "include/bohm/abi.h"
 
 namespace bohm::engine {
 namespace {

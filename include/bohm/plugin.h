@@ -1,108 +1,18 @@
-// Native procedures for bohm. A plugin needs this header alone, and links to nothing of bohm's.
+// Native procedures for bohm. A plugin includes this header alone, and links to nothing of bohm's.
 //
-// The first part is the binary interface, in C. The second is the C++17 that a plugin is usually
-// written in, and ends with an example.
+// abi.h is the binary interface, in C. This is the C++17 over it, and ends with an example.
 //
 // A procedure must be a pure function of its arguments and its transaction. It may be started
 // several times for one call, on any thread, and only the last run counts. It is not sandboxed.
 #pragma once
 
-#include <stddef.h>
-#include <stdint.h>
-
-// Within one version nothing changes or moves. BohmHost, BohmTable and BohmProcedure may grow at
-// their ends, and there may be new flags.
-#define BOHM_PLUGIN_ABI 1
+#include "abi.h"
 
 #ifdef __cplusplus
-extern "C" {
-#endif
-
-enum { bohm_null, bohm_bool, bohm_int64, bohm_float64, bohm_string, bohm_bytes };
-enum { bohm_list = 6, bohm_map };
-enum { bohm_any = 0 };  // A parameter's type is this, or a kind from bohm_bool to bohm_bytes.
-enum { bohm_read_only = 1, bohm_variadic = 2 };
-
-// A view: it owns nothing. All zeros is null.
-struct BohmValue {
-  uint32_t kind;
-  size_t size;  // Of `data` in bytes, or of `items` in values.
-  union {
-    int64_t int64;  // Also a bool, as 0 or 1.
-    double float64;
-    const char* data;               // A string or bytes, with no terminating zero.
-    const struct BohmValue* items;  // A list, or a map's names and values in turn.
-  } as;
-};
-
-// The server's side of one instance of a procedure. It lasts as long as that instance.
-struct BohmContext {
-  const struct BohmHost* host;
-};
-
-// It lasts as long as the context that gave it. A row is one value for each of its columns.
-struct BohmTable {
-  size_t column_count;
-  const struct BohmValue* column_names;
-};
-
-struct BohmParameter {
-  const char* name;
-  uint32_t type;
-};
-
-// No exception may leave these functions. Each thread gets an instance of its own.
-struct BohmProcedure {
-  size_t size;  // sizeof(struct BohmProcedure)
-  const char* name;
-  const struct BohmParameter* params;
-  size_t param_count;
-  uint32_t flags;
-  void* (*create)(struct BohmContext*);  // Optional. Gives `self`.
-  void (*destroy)(void* self);           // Optional. Called unless `self` is null.
-  void (*keys)(void* self, struct BohmContext*, const struct BohmValue* args, size_t);  // Optional.
-  void (*run)(void* self, struct BohmContext*, const struct BohmValue* args, size_t);
-};
-
-// Each gives 0, or else the plugin must return to the server, which knows why. From then on every
-// function refuses. The server copies what it is given.
-struct BohmHost {
-  size_t size;  // sizeof(struct BohmHost), as the server has it.
-  int (*fail)(struct BohmContext*, const char* reason);
-
-  // In bohm_plugin_define.
-  int (*define)(struct BohmContext*, const struct BohmProcedure*);
-
-  // In `create`, `keys` and `run`.
-  int (*table)(struct BohmContext*, const char* name, size_t, const struct BohmTable** out);
-  int (*column)(struct BohmContext*, const struct BohmTable*, const char* name, size_t,
-                size_t* out);
-
-  // In `keys`.
-  int (*write)(struct BohmContext*, const struct BohmTable*, const struct BohmValue* key, size_t);
-  int (*read)(struct BohmContext*, const struct BohmTable*, const struct BohmValue* key, size_t);
-
-  // In `run`. What `get` puts in `row` lasts until the call ends, or writes that key.
-  int (*get)(struct BohmContext*, const struct BohmTable*, const struct BohmValue* key, size_t,
-             struct BohmValue* row, int* found);
-  int (*put)(struct BohmContext*, const struct BohmTable*, const struct BohmValue* row);
-  int (*erase)(struct BohmContext*, const struct BohmTable*, const struct BohmValue* key, size_t);
-  int (*reject)(struct BohmContext*, const char* reason, size_t);
-  int (*result)(struct BohmContext*, const struct BohmValue*);
-  int (*ts)(struct BohmContext*, int64_t* out);
-  int (*time_us)(struct BohmContext*, int64_t* out);
-  int (*random)(struct BohmContext*, int64_t low, int64_t high, int64_t* out);
-};
-
-// What a plugin defines: BOHM_PLUGIN_ABI, and a function that calls `define` for each procedure.
-__attribute__((visibility("default"))) extern const uint32_t bohm_plugin_abi;
-__attribute__((visibility("default"))) void bohm_plugin_define(struct BohmContext*);
-
-#ifdef __cplusplus
-}  // extern "C"
 
 #include <initializer_list>
 #include <memory>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -111,7 +21,7 @@ __attribute__((visibility("default"))) void bohm_plugin_define(struct BohmContex
 
 namespace bohm::plugin {
 
-enum class Kind : uint32_t { null, boolean, int64, float64, string, bytes, list, map };
+enum class Kind : uint32_t { null, boolean, int64, float64, string, bytes, list, map, ts_to_come };
 enum class Type : uint32_t { any, boolean, int64, float64, string, bytes };
 
 namespace detail {
@@ -164,7 +74,8 @@ class Value {
  private:
   [[nodiscard]] const BohmValue& expect(uint32_t kind) const {
     if (raw_.kind == kind) return raw_;
-    const std::string name[]{"null", "bool", "int64", "float64", "string", "bytes", "list", "map"};
+    const std::string name[]{"null",  "bool", "int64", "float64", "string",
+                             "bytes", "list", "map",   "k.ts"};
     throw std::invalid_argument("expected " + name[kind] + ", not " + name[raw_.kind]);
   }
   std::string_view text(uint32_t kind) const { return {expect(kind).as.data, raw_.size}; }
@@ -282,8 +193,18 @@ class Row {
   void set(std::string_view column, const Value& value) { set(table_.column(column), value); }
 
  private:
+  friend class Scan;
   friend class Transaction;
 
+  // `read` fills the cells, and says whether there is a row.
+  template <class Read>
+  void fill(Read read) {
+    int found = 0;
+    cells_.resize(table_.raw_->column_count);
+    read(cells_.data(), &found);
+    if (found == 0) cells_.clear();
+    for (size_t at = 0; at < cells_.size(); ++at) own(at);
+  }
   void expect(const BohmTable* table) const {
     if (cells_.empty()) throw std::logic_error("a row that does not exist is used");
     if (table != table_.raw_) throw std::logic_error("a row is used as one of another table");
@@ -305,6 +226,56 @@ class Row {
   std::vector<std::shared_ptr<const std::string>> strings_;  // Copies of the row share them.
 };
 
+// A bound is the first one or more parts of the key, or of the index's columns and then the key.
+struct ScanOptions {
+  std::string_view index = {};  // Empty for the key of an ordered table.
+  std::vector<Value> prefix = {};
+  std::vector<Value> from = {};  // Included.
+  std::vector<Value> to = {};    // Excluded.
+  bool reverse = false;          // The same range, from its end.
+  std::optional<int64_t> limit = {};
+};
+
+// For `for (Row& row : tx.scan(table, options))`. Each row takes the place of the one before.
+class Scan {
+ public:
+  struct End {};
+  struct Iterator {
+    Row& operator*() const { return scan->row_; }
+    void operator++() const { scan->advance(); }
+    bool operator!=(End /*end*/) const { return static_cast<bool>(scan->row_); }
+
+    Scan* scan;
+  };
+
+  Scan(const Scan&) = delete;
+  Scan& operator=(const Scan&) = delete;
+  ~Scan() { context_->host->close(context_, number_); }
+
+  [[nodiscard]] Iterator begin() {
+    advance();
+    return {this};
+  }
+  [[nodiscard]] static End end() { return {}; }
+
+ private:
+  friend class Transaction;
+  Scan(BohmContext* context, const Table& table, int64_t number)
+      : context_(context), number_(number), table_(table), row_(table) {}
+
+  void advance() {
+    row_.table_ = table_;  // The loop may have assigned another table's row.
+    row_.fill([&](BohmValue* cells, int* found) {
+      detail::check(context_->host->next(context_, number_, cells, found));
+    });
+  }
+
+  BohmContext* context_;
+  int64_t number_;
+  Table table_;
+  Row row_;
+};
+
 // Takes the keys of a call before it is sequenced.
 class Keys {
  public:
@@ -320,6 +291,9 @@ class Keys {
     detail::check(context_->host->read(context_, table.raw_, key.raw(), key.size()));
   }
 
+  // Stands for the call's timestamp, as an int64 part of a key.
+  [[nodiscard]] static Value ts() { return Value(BohmValue{bohm_ts_to_come, 0, {}}); }
+
  private:
   BohmContext* context_;
 };
@@ -331,11 +305,19 @@ class Transaction {
 
   [[nodiscard]] Row get(const Table& table, Values key) {
     Row row(table);
-    int found = 0;
-    call(&BohmHost::get, table.raw_, key.raw(), key.size(), row.cells_.data(), &found);
-    if (found == 0) row.cells_.clear();
-    for (size_t at = 0; at < row.cells_.size(); ++at) row.own(at);
+    row.fill([&](BohmValue* cells, int* found) {
+      call(&BohmHost::get, table.raw_, key.raw(), key.size(), cells, found);
+    });
     return row;
+  }
+
+  // Which rows it has is settled now. Each is read as it is reached, and skipped if deleted.
+  [[nodiscard]] Scan scan(const Table& table, const ScanOptions& options = {}) {
+    const BohmScanOptions raw{
+        Value(options.index).raw(),      Value::list(options.prefix).raw(),
+        Value::list(options.from).raw(), Value::list(options.to).raw(),
+        Value(options.reverse).raw(),    (options.limit ? Value(*options.limit) : Value()).raw()};
+    return {context_, table, ask(&BohmHost::scan, table.raw_, &raw)};
   }
 
   // Inserts or replaces the whole row, which carries its key.

@@ -1,7 +1,9 @@
 // Plugins that are already built depend on these numbers. Add to them, and change none.
 #include <doctest/doctest.h>
 
-#include "include/bohm/plugin.h"
+#include <initializer_list>
+
+#include "include/bohm/abi.h"
 
 namespace {
 
@@ -16,7 +18,7 @@ void check_consecutive(std::size_t step, std::initializer_list<std::size_t> numb
 TEST_CASE("version 1 of the plugin ABI keeps its layout") {
   REQUIRE(BOHM_PLUGIN_ABI == 1);
   check_consecutive(1, {bohm_null, bohm_bool, bohm_int64, bohm_float64, bohm_string, bohm_bytes,
-                        bohm_list, bohm_map});
+                        bohm_list, bohm_map, bohm_ts_to_come});
   check_consecutive(1, {bohm_any, bohm_read_only, bohm_variadic});
   check_consecutive(8, {offsetof(BohmValue, kind), offsetof(BohmValue, size),
                         offsetof(BohmValue, as), sizeof(BohmValue)});
@@ -33,7 +35,13 @@ TEST_CASE("version 1 of the plugin ABI keeps its layout") {
           offsetof(BohmHost, table), offsetof(BohmHost, column), offsetof(BohmHost, write),
           offsetof(BohmHost, read), offsetof(BohmHost, get), offsetof(BohmHost, put),
           offsetof(BohmHost, erase), offsetof(BohmHost, reject), offsetof(BohmHost, result),
-          offsetof(BohmHost, ts), offsetof(BohmHost, time_us), offsetof(BohmHost, random)});
+          offsetof(BohmHost, ts), offsetof(BohmHost, time_us), offsetof(BohmHost, random),
+          offsetof(BohmHost, scan), offsetof(BohmHost, next), offsetof(BohmHost, close)});
+  check_consecutive(sizeof(BohmValue),
+                    {offsetof(BohmScanOptions, index), offsetof(BohmScanOptions, prefix),
+                     offsetof(BohmScanOptions, from), offsetof(BohmScanOptions, to),
+                     offsetof(BohmScanOptions, reverse), offsetof(BohmScanOptions, limit),
+                     sizeof(BohmScanOptions)});
 }
 
 }  // namespace

@@ -46,10 +46,23 @@ fs::path build_plugin(const Files& files, const Recipe& recipe) {
   return files.write("f.yaml", "procedures: [p.so]");
 }
 
+class UnreadyScan final : public engine::Scan {
+ public:
+  explicit UnreadyScan(std::shared_ptr<int> count) : count_(std::move(count)) {}
+  engine::Row next() override { throw engine::Unready{}; }
+
+ private:
+  std::shared_ptr<int> count_;
+};
+
 class FakeTransaction final : public engine::Transaction {
  public:
   engine::Row get(const engine::Table& /*table*/, engine::Values /*key*/) override {
     std::rethrow_exception(thrown_by_get);
+  }
+  std::unique_ptr<engine::Scan> scan(const engine::Table& /*table*/,
+                                     const engine::ScanOptions& /*options*/) override {
+    return std::make_unique<UnreadyScan>(open_scans);
   }
   void put(const engine::Table& /*table*/, engine::Values /*row*/) override {}
   engine::MutableRow update(const engine::Table& /*table*/, engine::Values /*key*/) override {
@@ -63,6 +76,7 @@ class FakeTransaction final : public engine::Transaction {
   std::int64_t random(std::int64_t low, std::int64_t /*high*/) override { return low; }
 
   std::exception_ptr thrown_by_get;
+  std::shared_ptr<int> open_scans = std::make_shared<int>();  // Each has a copy.
   bool rejected = false;
   engine::ByteBuffer output;
 };
@@ -167,6 +181,10 @@ TEST_CASE("the engine's exceptions get through a plugin that catches everything"
   CHECK(problem.code == engine::Code::timed_out);
   CHECK(problem.reason == "late");
   CHECK(!tx.rejected);
+
+  const auto nest = instance(application, "nest");
+  CHECK_THROWS_AS(nest->run(tx, {1}), engine::Unready);
+  CHECK(tx.open_scans.use_count() == 1);
 }
 
 TEST_CASE("a sent application may name the operator's plugins, and no other file") {
@@ -192,7 +210,7 @@ TEST_CASE("a sent application may name the operator's plugins, and no other file
                              "../named.so", files.path("named.so"), files.path("app/near.so")}) {
     CAPTURE(name);
     const engine::Application application = send(name);
-    CHECK((application.files == std::vector<engine::ProcedureFile>{{name, bytes}}));
+    CHECK((application.files == std::vector<engine::ProcedureFile>{{name, bytes, true}}));
     CHECK(answer_of(*instance(application)) == 1);
   }
   for (const fs::path& name : std::vector<fs::path>{

@@ -7,10 +7,13 @@ namespace {
 
 struct OnThings : Procedure {
   explicit OnThings(const Catalog& catalog)
-      : things(catalog.table("things")), others(catalog.table("others")) {}
+      : things(catalog.table("things")),
+        others(catalog.table("others")),
+        events(catalog.table("events")) {}
 
   Table things;
   Table others;
+  Table events;
   Column count = things.column("count");
 };
 
@@ -70,12 +73,55 @@ struct Swallow : OnThings {
   }
 };
 
+struct Publish : OnThings {
+  using OnThings::OnThings;
+
+  void keys(Keys& k, Values args) override { k.write(events, {args[0], Keys::ts()}); }
+
+  void run(Transaction& tx, Values args) override {
+    tx.put(events, {{"topic", args[0]}, {"ts", tx.ts()}, {"size", args[1]}});
+  }
+};
+
+// Its arguments are the options, in their order.
+struct Sizes : OnThings {
+  using OnThings::OnThings;
+
+  void run(Transaction& tx, Values args) override {
+    const auto bound = [&](size_t at) {
+      return std::vector<Value>(args[at].as_list().begin(), args[at].as_list().end());
+    };
+    ScanOptions options{args[0].as_string(), bound(1), bound(2), bound(3), args[4].as_bool()};
+    if (!args[5].is_null()) options.limit = args[5].as_int64();
+    std::vector<Value> sizes;
+    for (const Row& event : tx.scan(events, options)) sizes.push_back(event["size"]);
+    tx.result(Value::list(sizes));
+  }
+};
+
+// Opens scans one inside another, after it has left many others early.
+struct Nest : OnThings {
+  using OnThings::OnThings;
+
+  int64_t descend(Transaction& tx, int64_t depth) {
+    if (depth == 0) return 0;
+    for ([[maybe_unused]] const Row& event : tx.scan(events)) return 1 + descend(tx, depth - 1);
+    return 0;
+  }
+
+  void run(Transaction& tx, Values args) override {
+    for (int round = 0; round < 100; ++round) descend(tx, 1);
+    tx.result(descend(tx, args[0].as_int64()));
+  }
+};
+
 // Writes things(1), then makes the mistake that it is asked for.
 struct Misbehave : OnThings {
   using OnThings::OnThings;
 
   void keys(Keys& k, Values args) override {
     if (args[0].as_string() == "keys") throw std::runtime_error("no keys today");
+    if (args[0].as_string() == "ts_as_topic") k.write(events, {Keys::ts(), 1});
     k.write(things, {1});
     k.read(things, {2});
   }
@@ -95,6 +141,9 @@ struct Misbehave : OnThings {
     if (how == "unsigned") tx.result(~uint64_t{0});
     if (how == "absent") tx.result(tx.get(things, {2})[count]);
     if (how == "table") tx.put(others, Row(things));
+    if (how == "ts_in_run") tx.put(things, {{"id", 1}, {"count", Keys::ts()}});
+    if (how == "ts_as_number") tx.result(Keys::ts().as_int64());
+    if (how == "unordered") static_cast<void>(tx.scan(things));
     if (how == "utf8") tx.result("\xFF");
     if (how == "huge") tx.result(std::string(3U << 20U, 'x'));
     if (how == "cycle") {
@@ -115,6 +164,10 @@ BOHM_PLUGIN(plugin) {
   plugin.procedure<DeclaredIncrement>({"declared_increment", {id}});
   plugin.procedure<Increment>({"read_only_increment", {id}, false, /*read_only=*/true});
   plugin.procedure<Relabel>({"relabel", {id}});
+  plugin.procedure<Publish>({"publish", {{"topic", Type::string}, {"size", Type::int64}}});
+  plugin.procedure<Sizes>({"sizes", {{"options"}}, /*variadic=*/true});
+  plugin.procedure<Sizes>({"read_only_sizes", {{"options"}}, true, /*read_only=*/true});
+  plugin.procedure<Nest>({"nest", {{"depth", Type::int64}}});
   plugin.procedure<Swallow>({"swallow"});
   plugin.procedure<Misbehave>({"misbehave", {{"how", Type::string}}});
 }

@@ -8,4 +8,10 @@ tables:
   others:
     columns: {id: int64}
     key: [id]
+  events:
+    columns: {topic: string, ts: int64, size: int64}
+    key: [topic, ts]
+    ordered: true
+    indexes:
+      by_size: {columns: [size]}
 procedures: [probe.so]

@@ -48,7 +48,7 @@ TEST_CASE("the example builds by its own command against the installed header, a
       CPLUS_INCLUDE_PATH=usr/include sh -c "$(grep -o 'c++ .*' app.yaml)")sh",
                             "usr/bin/bohm");
   CHECK(server.output("find usr -type f | LC_ALL=C sort") ==
-        "usr/bin/bohm\nusr/bin/bohm-bench\nusr/include/bohm/plugin.h");
+        "usr/bin/bohm\nusr/bin/bohm-bench\nusr/include/bohm/abi.h\nusr/include/bohm/plugin.h");
 
   CHECK_CONTAINS(server.call("take alice 1"), "no such bucket");
   CHECK_CONTAINS(server.call("set_limit alice 100 0"), "committed");
@@ -92,6 +92,10 @@ TEST_CASE("a plugin's mistake ends that call alone, with no effect") {
            {"unsigned", "18446744073709551615 does not fit"},
            {"absent", "a row that does not exist"},
            {"table", "another table"},
+           {"ts_as_topic", "a timestamp is an int64"},
+           {"ts_in_run", "k.ts is only for a key that `keys` declares"},
+           {"ts_as_number", "expected int64, not k.ts"},
+           {"unordered", "is a hash table"},
            {"utf8", "not UTF-8"},
            {"huge", "too_large"},
            {"cycle", "nest more than 32 deep"}}) {
@@ -101,6 +105,29 @@ TEST_CASE("a plugin's mistake ends that call alone, with no effect") {
   CHECK_CONTAINS(server.call("read_only_increment 1"), R"("status":"failed")");
   CHECK_CONTAINS(server.call("get things 1"), R"("result":null)");
   CHECK_CONTAINS(server.call("misbehave not"), "committed");
+}
+
+TEST_CASE("a plugin writes rows under its timestamp, and scans them") {
+  const PluginServer server(copy_probe);
+  for (const std::string event : {"a 30", "b 5", "a 10", "a 20"}) {
+    CHECK_CONTAINS(server.call("publish " + event), "committed");
+  }
+  for (const auto& [options, outcome] : std::initializer_list<std::pair<std::string, std::string>>{
+           {R"("", [], [], [], false, null)", "[30,10,20,5]"},
+           {R"("", ["a"], [], [], true, 2)", "[20,10]"},
+           {R"("by_size", [], [10], [30], false, null)", "[10,20]"},
+           {R"("", [], [], [], false, 0)", "[]"},
+           {R"("", [], [], [], false, -1)", "`limit` takes a count of rows, not -1"},
+           {R"("by_sise", [], [], [], false, null)", "did you mean 'by_size'?"},
+           {R"("", [1], [], [], false, null)", "`prefix` is wrong"}}) {
+    for (const std::string procedure : {"sizes", "read_only_sizes"}) {
+      server.save("call.jsonl", R"({"procedure":")" + procedure + R"(","args":[)" + options + "]}");
+      const std::string answer = server.call("--file call.jsonl");
+      CHECK_CONTAINS(answer, outcome);
+    }
+  }
+  CHECK_CONTAINS(server.call("nest 65"), "more than 64 scans are open");
+  CHECK_CONTAINS(server.call("nest 64"), R"("result":64})");
 }
 
 TEST_CASE("calls with and without keys lose no update to a hot row") {
