@@ -43,6 +43,12 @@ struct Job {
 struct StartLogging {
   Recovered from;
   std::uint64_t checkpoint_after_bytes;
+  bool follows;  // A cluster's log, until it is told to Lead.
+};
+
+// From now on each batch goes to this log first, and then to the disk.
+struct Lead {
+  std::shared_ptr<engine::Log> log;
 };
 
 struct Append {
@@ -83,9 +89,9 @@ struct LayOut {
 };
 
 using CcHandle = Handle<LayOut>;
-using SequencerHandle = Handle<Submit, Executed, Rescale, Settled, Tick, StartLogging, Logged,
+using SequencerHandle = Handle<Submit, Executed, Rescale, Settled, Tick, StartLogging, Lead, Logged,
                                LogFailed, Checkpoint, Checkpointed>;
-using LogHandle = Handle<Append, Sync, Cut>;
+using LogHandle = Handle<Append, Sync, Cut, Lead>;
 using ReaderHandle = Handle<Job>;
 
 }  // namespace bohm::actors
@@ -98,6 +104,7 @@ CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Executed)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Rescale)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Job)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::StartLogging)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Lead)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Append)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Sync)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(bohm::actors::Cut)

@@ -58,6 +58,7 @@ struct Pipeline::Parts {
   SequencerHandle sequencer;
   std::optional<ReaderPool> readers;
   bool has_storage = false;
+  std::unique_ptr<engine::Replay> replay;
 };
 
 Pipeline::Pipeline(const config::Topology& topology, const engine::Application& application,
@@ -76,16 +77,38 @@ Pipeline::Pipeline(const config::Topology& topology, const engine::Application& 
   const config::Storage storage = topology.storage.value_or(config::Storage{});
   std::shared_ptr<engine::Directory> directory = std::move(environment.directory);
   if (!directory) directory = open_directory(storage.directory, engine::Directory::Access::write);
-  if (engine::Listing(*directory).is_empty()) engine::LogWriter::create(*directory, application);
+  const bool follows = topology.cluster.has_value();
+  if (!follows) refuse_member(*directory);
+  if (engine::Listing(*directory).is_empty()) {
+    engine::LogWriter::create(*directory, follows ? engine::Application() : application);
+  }
 
   Recovery recovery(directory, application.modules);
   recover(recovery, topology, environment);
   warn_of_clock(parts_->shared.store.watermark().clock().time_us, environment.time_us());
   caf::anon_send(parts_->sequencer, StartLogging{recovery.open_log(environment.segment_bytes),
-                                                 storage.checkpoint_after_bytes});
+                                                 storage.checkpoint_after_bytes, follows});
   parts_->has_storage = true;
-  start_application(recovery.application(), application,
+  start_application(*recovery.application().application,
+                    follows ? engine::Application() : application,
                     [this](auto next) { return change_to(std::move(next)); });
+  if (follows) parts_->replay = recovery.take_replay();
+}
+
+engine::Replay& Pipeline::replay() { return *parts_->replay; }
+const engine::BatchLimits& Pipeline::limits() const { return parts_->shared.limits; }
+
+bool Pipeline::lead(std::shared_ptr<engine::Log> log, const engine::Application& application) {
+  caf::anon_send(parts_->sequencer, Lead{std::move(log)});
+  if (const auto current = this->application(); is_empty(*current)) {
+    start_application(*current, application,
+                      [this](auto next) { return change_to(std::move(next)); });
+  }
+  return log_failure() == nullptr;
+}
+
+std::shared_ptr<const engine::Application> Pipeline::application() const {
+  return parts_->shared.store.watermark().application();
 }
 
 void Pipeline::try_recovery(const std::shared_ptr<engine::Directory>& directory) {
@@ -131,7 +154,7 @@ void Pipeline::start(const config::Topology& topology, engine::Sequencer::Mode m
 Pipeline::~Pipeline() = default;
 
 std::unique_ptr<engine::Admission> Pipeline::admission() {
-  return admission(parts_->shared.store.watermark().application());
+  return admission(application());
 }
 
 std::unique_ptr<engine::Admission> Pipeline::admission(

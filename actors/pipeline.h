@@ -20,7 +20,9 @@
 
 namespace bohm::engine {
 class CheckpointEncoder;
-}
+class Log;
+class Replay;
+}  // namespace bohm::engine
 
 namespace bohm::actors {
 
@@ -36,7 +38,8 @@ struct ScaleRequest {
 // Any thread may call any method.
 class Pipeline {
  public:
-  // With storage it recovers first, and then changes to `application` if that loses no data.
+  // With storage it recovers first, and then changes to `application` if that loses no data. In
+  // a cluster it changes nothing, and takes only what replay() makes until it is told to lead().
   // Throws std::runtime_error for a core that the process may not use, DefinitionError, and
   // StorageError.
   Pipeline(const config::Topology& topology, const engine::Application& application,
@@ -48,6 +51,16 @@ class Pipeline {
 
   // Recovers into memory and lets that go, with no change to the directory. Throws StorageError.
   static void try_recovery(const std::shared_ptr<engine::Directory>& directory);
+
+  // For one thread of a cluster's server.
+  [[nodiscard]] engine::Replay& replay();
+  [[nodiscard]] const engine::BatchLimits& limits() const;
+
+  // Once the replay is finished: batches go to `log` from now on. If there is no application yet, it
+  // changes to `application`. Returns false if it has been deposed meanwhile.
+  [[nodiscard]] bool lead(std::shared_ptr<engine::Log> log, const engine::Application& application);
+
+  [[nodiscard]] std::shared_ptr<const engine::Application> application() const;
 
   // Each thread that submits needs its own.
   [[nodiscard]] std::unique_ptr<engine::Admission> admission();

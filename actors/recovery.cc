@@ -4,8 +4,10 @@
 
 #include <future>
 
+#include "engine/base/text.h"
 #include "engine/index/index_build.h"
 #include "engine/procedure/change.h"
+#include "engine/storage/membership.h"
 #include "engine/storage/row_loader.h"
 
 namespace bohm::actors {
@@ -33,7 +35,27 @@ Recovery::Recovery(std::shared_ptr<engine::Directory> directory,
     : directory_(std::move(directory)),
       listing_(*directory_),
       base_(choose_base()),
-      replay_(*directory_, listing_, base_, modules) {}
+      log_(*directory_, listing_, base_.segment) {
+  const auto way_out = [path = directory_->path()](engine::Timestamp ts) {
+    return fmt::format(
+        "Run the program that wrote the log, or serve a backup, or give up every call from there on "
+        "with `bohm restore {} NEW --until {}` and serve NEW",
+        path, number(ts) - 1);
+  };
+  replay_ = std::make_unique<engine::Replay>(
+      engine::Replay::Source{directory_->path(), [this] { return log_.place(); }, way_out},
+      base_.segment.ts, first_application(), modules);
+}
+
+std::string_view Recovery::first_application() {
+  if (base_.checkpoint) {
+    const std::span<const std::uint64_t> words = base_.checkpoint->application;
+    return {reinterpret_cast<const char*>(words.data()), words.size_bytes()};
+  }
+  const std::optional<engine::Record> first = log_.next();
+  if (first && first->kind == engine::RecordKind::application) return first->bytes;
+  throw engine::StorageError(log_.place() + " should have an application");
+}
 
 engine::Base Recovery::choose_base() {
   std::vector<std::string> faults;
@@ -70,19 +92,21 @@ void index_all(engine::Store& store) {
 }
 
 void Recovery::replay(Pipeline& pipeline, const engine::BatchLimits& limits) {
-  const engine::LogReader& log = replay_.log();
   Clock::time_point reported = Clock::now();
-  while (std::shared_ptr<engine::Submission> submission = replay_.next(limits)) {
+  while (const std::optional<engine::Record> record = log_.next()) {
+    std::shared_ptr<engine::Submission> submission = replay_->read(*record, limits);
+    if (!submission) continue;
     pipeline.submit(std::move(submission));
     has_replayed_ = true;
     if (Clock::now() - reported < progress_period) continue;
     reported = Clock::now();
-    spdlog::info("replaying the log: {}%, at ts {}", 100 * log.bytes_read() / log.total_bytes(),
-                 number(log.ts()));
+    spdlog::info("replaying the log: {}%, at ts {}", 100 * log_.bytes_read() / log_.total_bytes(),
+                 number(log_.ts()));
   }
+  replay_->finish();
   spdlog::info("recovered {} at ts {} in {:.2f} s: replayed {} transactions", directory_->path(),
-               number(log.ts()), Seconds(Clock::now() - started_).count(),
-               number(log.ts()) - number(base_.segment.ts));
+               number(log_.ts()), Seconds(Clock::now() - started_).count(),
+               number(log_.ts()) - number(base_.segment.ts));
 }
 
 void warn_of_clock(std::int64_t stored_us, std::int64_t now_us) {
@@ -95,21 +119,37 @@ void warn_of_clock(std::int64_t stored_us, std::int64_t now_us) {
 }
 
 Recovered Recovery::open_log(std::size_t segment_bytes) {
-  const engine::LogEnd& end = replay_.log().end();
+  const engine::LogEnd& end = log_.end();
   if (end.torn_bytes != 0) spdlog::warn("{}: dropping them", end.describe_tear());
+  const auto writer = std::make_shared<engine::LogWriter>(directory_, end, segment_bytes);
+  const auto& [current, procedures] = application();
+  if (engine::names_of_procedures(*current) != procedures) writer->renumber(*current);
   return {.directory = directory_,
-          .log = std::make_shared<engine::LogWriter>(directory_, end, segment_bytes),
+          .log = writer,
           .base = base_.segment.number,
           .newest = {base_.segment.ts, base_.checkpoint ? base_.checkpoint->bytes : 0},
-          .replayed_bytes = replay_.log().bytes_read(),
+          .replayed_bytes = log_.bytes_read(),
           .has_news = has_replayed_ || !base_.checkpoint};
 }
 
-void start_application(const engine::StoredApplication& stored, const engine::Application& wanted,
+bool is_empty(const engine::Application& application) {
+  return application.catalog.tables().empty() && application.modules.empty() &&
+         application.files.empty();
+}
+
+void refuse_member(engine::Directory& directory) {
+  const std::optional<engine::Membership> membership = engine::Membership::read(directory);
+  if (!membership) return;
+  throw engine::StorageError(fmt::format(
+      "{} belongs to the cluster {}, and the topology has no 'cluster'. To serve it alone, and "
+      "never in that cluster again, remove the file '{}' from it",
+      directory.path(), engine::quote(membership->name), engine::Membership::file));
+}
+
+void start_application(const engine::Application& current, const engine::Application& wanted,
                        const ChangeTo& change_to) {
-  const engine::Application& current = *stored.application;
   std::optional<std::string> refusal;
-  if (!wanted.catalog.tables().empty() || !wanted.modules.empty() || !wanted.files.empty()) {
+  if (!is_empty(wanted)) {
     try {
       const engine::Change change = engine::plan_change(current, wanted);
       if (!change.losses.empty()) {
@@ -126,10 +166,7 @@ void start_application(const engine::StoredApplication& stored, const engine::Ap
     }
   }
   if (refusal) spdlog::warn("running the stored application, and not the file's: {}", *refusal);
-
-  // The log must say how this program numbers the procedures.
-  const bool is_same = engine::names_of_procedures(current) == stored.procedures;
-  change_to(is_same ? nullptr : engine::plan_change(current, current).next);
+  change_to(nullptr);
 }
 
 }  // namespace bohm::actors

@@ -8,6 +8,8 @@
 namespace bohm::actors {
 namespace {
 
+using Mode = engine::Sequencer::Mode;
+
 // It also starts and stops the workers, since only it knows when no batch is among them.
 class SequencerActor final : public Actor<SequencerHandle> {
  public:
@@ -20,7 +22,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
                        {topology.stages.cc.threads, topology.stages.execution.threads},
                        topology.history,
                        topology.keep_ids,
-                       mode},
+                       mode, topology.cluster.has_value()},
                    std::move(environment)),
         balancer_(topology.stages) {}
 
@@ -41,6 +43,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
             then_advance(&SequencerActor::on_settled),
             then_advance(&SequencerActor::on_tick),
             then_advance(&SequencerActor::on_start_logging),
+            then_advance(&SequencerActor::on_lead),
             then_advance(&SequencerActor::on_logged),
             then_advance(&SequencerActor::on_log_failed),
             then_advance(&SequencerActor::on_checkpoint),
@@ -58,9 +61,13 @@ class SequencerActor final : public Actor<SequencerHandle> {
   void on_stop(Stop&) { stopping_ = true; }
 
   void on_start_logging(StartLogging& message) {
-    sequencer_->start_logging();
+    sequencer_->change_mode(message.follows ? Mode::following : Mode::logging);
     log_ = spawn_log(system(), shared_, this, std::move(message.from.log));
     checkpoints_.emplace(system(), shared_, this, log_, message);
+  }
+  void on_lead(Lead& message) {
+    sequencer_->change_mode(Mode::logging);
+    send(log_, std::move(message));
   }
   void on_logged(Logged& message) {
     sequencer_->retire_finished();

@@ -26,4 +26,9 @@ inline constexpr std::size_t min_memory_limit_bytes = 64U << 20U;
 inline constexpr std::size_t min_checkpoint_after_bytes = 4U << 10U;
 inline constexpr std::chrono::seconds min_keep_ids{1};
 
+inline constexpr std::size_t max_etcd_members = 16;
+inline constexpr std::chrono::seconds min_lease{2};  // With its default timing etcd grants no less.
+inline constexpr std::chrono::seconds max_lease{600};
+inline constexpr std::size_t min_etcd_log_bytes = 64U << 10U;
+
 }  // namespace bohm::config

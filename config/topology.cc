@@ -105,6 +105,60 @@ Connections read_connections(const Setting& setting) {
   return connections;
 }
 
+Cluster::EtcdTls read_etcd_tls(const Setting& setting) {
+  setting.allow_keys({"ca", "certificate", "key"});
+  Cluster::EtcdTls tls;
+  if (const auto ca = setting.find("ca")) tls.ca = ca->readable_file();
+  if (setting.find("certificate") || setting.find("key")) {
+    tls.certificate = setting.require("certificate").readable_file();
+    tls.key = setting.require("key").readable_file();
+  }
+  return tls;
+}
+
+schema::Address read_reachable_address(const Setting& setting) {
+  schema::Address address = read_address(setting);
+  if (address.port == 0 || address.is_wildcard()) setting.fail("nobody can connect to that address");
+  return address;
+}
+
+Cluster read_cluster(const Setting& setting, const Topology& topology) {
+  setting.allow_keys({"name", "etcd", "etcd_tls", "advertise", "lease", "max_log"});
+  if (!topology.storage) setting.fail("each server of a cluster needs 'storage' of its own");
+  const Setting name = setting.require("name");
+  Cluster cluster{name.text()};
+  std::string word = cluster.name;
+  std::replace(word.begin(), word.end(), '-', '_');
+  if (!engine::is_name(word)) name.fail(fmt::format("{}; hyphens are allowed too", engine::name_rule));
+
+  const Setting etcd = setting.require("etcd");
+  for (const Setting& member : etcd.items(max_etcd_members)) {
+    if (member.text().find("://") != std::string::npos) {
+      member.fail("write HOST:PORT with no scheme; 'etcd_tls' turns TLS on");
+    }
+    cluster.etcd.push_back(read_reachable_address(member));
+  }
+  if (cluster.etcd.empty()) etcd.fail("name a member of etcd, such as 127.0.0.1:2379");
+  if (const auto tls = setting.find("etcd_tls")) cluster.etcd_tls = read_etcd_tls(*tls);
+
+  if (const auto advertise = setting.find("advertise")) {
+    cluster.advertise = read_reachable_address(*advertise);
+  } else if (topology.listen.is_wildcard()) {
+    setting.fail("'listen' is every address, so 'advertise' must say which one others are to use");
+  }
+  if (const auto lease = setting.find("lease")) {
+    cluster.lease = std::chrono::floor<std::chrono::seconds>(lease->duration());
+    if (cluster.lease != lease->duration() || cluster.lease < min_lease || cluster.lease > max_lease) {
+      lease->fail(fmt::format("expected whole seconds from {}s to {}s", min_lease.count(), max_lease.count()));
+    }
+  }
+  if (const auto most = setting.find("max_log")) {
+    cluster.max_log_bytes = most->size_bytes();
+    if (cluster.max_log_bytes < min_etcd_log_bytes) fail_below(*most, min_etcd_log_bytes >> 10U, "KiB");
+  }
+  return cluster;
+}
+
 void read_network(const Setting& root, Topology& topology) {
   if (const auto tls = root.find("tls")) topology.tls = read_tls(*tls);
   if (const auto tokens = root.find("tokens")) topology.tokens = read_tokens(*tokens);
@@ -147,8 +201,7 @@ Topology read_topology(const std::filesystem::path& file) {
   }
   root.allow_keys(
       {"listen", "http", "tls", "tokens", "allow_anonymous", "connections", "application", "stages",
-       "batch", "history", "keep_ids", "memory_limit", "storage"},
-      /*reserved=*/{"cluster"});
+       "batch", "history", "keep_ids", "memory_limit", "storage", "cluster"});
 
   Topology topology;
   read_network(root, topology);
@@ -171,6 +224,7 @@ Topology read_topology(const std::filesystem::path& file) {
     }
   }
   if (const auto storage = root.find("storage")) topology.storage = read_storage(*storage);
+  if (const auto cluster = root.find("cluster")) topology.cluster = read_cluster(*cluster, topology);
   if (const auto application = root.find("application")) {
     topology.application = application->readable_file();
   }

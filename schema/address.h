@@ -18,6 +18,7 @@ struct Address {
 
   // Whether only this machine can reach it. Of names, only `localhost` counts.
   [[nodiscard]] bool is_loopback() const;
+  [[nodiscard]] bool is_wildcard() const { return host == "0.0.0.0" || host == "::"; }
 };
 
 }  // namespace bohm::schema

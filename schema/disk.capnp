@@ -16,6 +16,10 @@ struct Application {
   procedures @3 :List(Text);
   # What a transaction's `procedure` counts in. A later release may number them otherwise.
 
+  generation @4 :UInt64;
+  # How many changes have led to it. A record with the same number as the one before changes nothing
+  # but `procedures`.
+
   struct Table {
     number @0 :UInt16;  # A table that keeps its number keeps its rows.
     name @1 :Text;

@@ -107,7 +107,9 @@ void Changes::carry_out(const std::shared_ptr<Job>& job) {
 }
 
 void Changes::answer(const Job& job) {
-  if (Stream& stream = job.connection->stream; stream.open() && job.problem) {
+  if (job.problem && job.problem->code == engine::Code::no_leader) {
+    job.connection->end_in_silence();  // The next leader may have the change.
+  } else if (Stream& stream = job.connection->stream; stream.open() && job.problem) {
     append_error(stream.outbox(), *job.problem);
   } else if (stream.open()) {
     append_applied(stream.outbox(), job.ts, job.change.steps);

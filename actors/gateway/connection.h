@@ -11,6 +11,7 @@
 #include <optional>
 #include <string>
 
+#include "actors/cluster/standing.h"
 #include "actors/gateway/stream.h"
 #include "config/security.h"
 #include "engine/base/ids.h"
@@ -49,6 +50,10 @@ class Request {
   bool reads_next = false;
   std::shared_ptr<ReadJob> unfinished_reads;
 
+  bool in_cluster = false;
+  bool is_confirmed = false;  // The server has led at some moment since it came.
+  bool is_for_follower = false;
+
  private:
   std::size_t frame_bytes_;
   std::optional<capnp::FlatArrayMessageReader> message_;
@@ -71,10 +76,18 @@ struct Connection {
       : stream(std::move(channel)), peer(std::move(peer_address)), token(known_token) {}
 
   // It takes no more requests, and says why after its last answer.
-  void end_with(engine::Problem problem) {
+  void end_with(cluster::Referral why) {
     request.reset();
     state = State::ending;
-    last_word = std::move(problem);
+    last_word = std::move(why);
+  }
+
+  // No answer is better than a wrong one: its client learns that the outcomes are unknown.
+  void end_in_silence() {
+    if (!awaits_actor) request.reset();
+    last_word.reset();
+    state = State::ending;
+    cut_off = true;
   }
 
   [[nodiscard]] bool is_in_use() const {
@@ -93,7 +106,7 @@ struct Connection {
   std::optional<config::Token> local_token;  // Of one from inside the process.
   State state = State::serving;
   std::optional<Request> request;
-  std::optional<engine::Problem> last_word;  // Why it is ending, to follow the answers.
+  std::optional<cluster::Referral> last_word;  // Why it is ending, to follow the answers.
 
   // Answers keep the order of their requests. Sequenced calls do so by themselves. Anything else
   // waits until the calls before it are answered, and holds up those behind it.

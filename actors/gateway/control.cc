@@ -34,7 +34,6 @@ void Control::dispatch(const ConnectionPtr& connection) {
   check_request(*connection->token, request.which());
   switch (request.which()) {
     case schema::Request::AUTHENTICATE:
-      if (connection->token->name.empty()) return append_authenticated(out);
       throw CallError(Code::bad_request, "a connection keeps the token that it began with");
     case schema::Request::CALLS:  // An empty list.
       return append_outcomes(out, {}, 0, false);
@@ -83,7 +82,7 @@ void Control::scale(const ConnectionPtr& connection, schema::Scale::Reader scale
 
 void Control::send_status(Connection& connection) {
   if (!connection.stream.open()) return;
-  append_status(connection.stream.outbox(), pipeline_, intake_.procedures(), intake_.traffic());
+  append_status(connection.stream.outbox(), pipeline_, intake_.procedures(), intake_.traffic(), standing_);
 }
 
 void Control::checkpoint(const ConnectionPtr& connection) {

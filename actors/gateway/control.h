@@ -14,12 +14,12 @@ namespace bohm::actors {
 class Control {
  public:
   Control(Pipeline& pipeline, const GatewayLimits& limits, Errands& errands, Intake& intake,
-          Changes& changes)
+          Changes& changes, const cluster::Standing* standing)
       : pipeline_(pipeline),
         limits_(limits),
         errands_(errands),
         intake_(intake),
-        changes_(changes) {}
+        changes_(changes), standing_(standing) {}
 
   // Answers the connection's request, or starts to: see `awaits_actor` and `download`.
   void serve(const ConnectionPtr& connection);
@@ -43,6 +43,7 @@ class Control {
   Errands& errands_;
   Intake& intake_;
   Changes& changes_;
+  const cluster::Standing* standing_;
   std::optional<engine::Problem> refusal_;
   std::vector<std::weak_ptr<Download>> downloads_;
 };

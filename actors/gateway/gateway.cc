@@ -7,7 +7,9 @@
 #include <algorithm>
 #include <array>
 #include <csignal>
+#include <future>
 
+#include "actors/gateway/permission.h"
 #include "actors/gateway/responses.h"
 #include "schema/frame.h"
 
@@ -35,7 +37,7 @@ engine::Problem unauthenticated(std::string_view why) {
 
 void turn_away(Connection& connection, engine::Problem problem) {
   spdlog::warn("closing {}: {}", connection.peer, problem.reason);
-  connection.end_with(std::move(problem));
+  connection.end_with({std::move(problem)});
 }
 
 std::string describe_bad_frame(const schema::Frame& frame) {
@@ -54,10 +56,11 @@ std::string describe_bad_frame(const schema::Frame& frame) {
 }  // namespace
 
 Gateway::Gateway(Listener listener, Pipeline& pipeline, const config::Topology& topology,
-                 const GatewayLimits& limits)
+                 const GatewayLimits& limits, cluster::Standing* standing)
     : pipeline_(pipeline),
       limits_(limits),
       tokens_(topology.tokens),
+      peer_(standing != nullptr ? std::optional(peer_token(standing->secret())) : std::nullopt),
       tls_(topology.tls ? topology.tls->make_context() : nullptr),
       listener_(std::move(listener)),
       epoll_(Descriptor::require(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")),
@@ -67,7 +70,8 @@ Gateway::Gateway(Listener listener, Pipeline& pipeline, const config::Topology& 
               [this](const ConnectionPtr& connection) { answered_.push_back(connection); }),
       reads_(pipeline, limits_, errands_, intake_.traffic()),
       changes_(pipeline, topology.application, errands_, intake_, reads_),
-      control_(pipeline, limits_, errands_, intake_, changes_) {
+      control_(pipeline, limits_, errands_, intake_, changes_, standing) {
+  if (standing != nullptr) usher_.emplace(*standing, intake_, errands_);
   intake_.traffic().count_connections = [this] { return accepted_; };
   intake_.traffic().count_waiting_calls = [this] {
     std::size_t calls = 0;
@@ -102,6 +106,12 @@ Descriptor Gateway::connect(const config::Token& token, std::string peer) {
   return Descriptor(ends[1]);
 }
 
+void Gateway::await_answers() {
+  const auto answered = std::make_shared<std::promise<void>>();
+  mailbox_->post([this, answered] { on_answered_ = [answered] { answered->set_value(); }; });
+  answered->get_future().wait();
+}
+
 // New calls go in before old answers go out, so that the pipeline works while the sockets do.
 void Gateway::run() {
   const Monitor::Thread thread(pipeline_.monitor(), Role::gateway, 0);
@@ -116,6 +126,7 @@ void Gateway::run() {
 
     mailbox_->run_posted();
     send_answers();
+    if (on_answered_ && intake_.idle()) std::exchange(on_answered_, nullptr)();
 
     if (buffer_bytes_ > limits_.max_total_buffer_bytes) shed_memory();
     if (Clock::now() >= next_check_) check_deadlines();
@@ -197,6 +208,7 @@ void Gateway::begin_stopping() {
   intake_.refuse_all(refusal);
   control_.refuse_all(refusal);
   reads_.stop();
+  if (usher_) usher_->stop();
   for (const auto& [_, connection] : connections_) wake(connection);
 }
 
@@ -259,11 +271,16 @@ Gateway::Turn Gateway::take_turn(const ConnectionPtr& pointer) {
 // Returns why the turn ends, if it does.
 std::optional<Gateway::Turn> Gateway::serve_request(const ConnectionPtr& connection,
                                                     Clock::time_point deadline) {
-  if (connection->token == nullptr) {
+  const bool answered = connection->unanswered_calls == 0;
+  if (connection->token == nullptr ||
+      (connection->token == &anonymous_ && connection->request->root().isAuthenticate())) {
+    if (!answered) return Turn::waits;
     authenticate(*connection);
     return std::nullopt;
   }
-  const bool answered = connection->unanswered_calls == 0;
+  if (usher_ && !usher_->lets_pass(connection)) {
+    return connection->state == State::serving ? std::optional(Turn::waits) : std::nullopt;
+  }
   if (connection->awaits_trial && !answered) return Turn::waits;
   connection->awaits_trial = false;
 
@@ -311,6 +328,7 @@ bool Gateway::open_request(Connection& connection) {
   }
 
   connection.state = State::ending;
+  if (usher_ && stopping_since_) usher_->send_away(connection);
   if (frame.state != FrameState::incomplete || (!stream.received().empty() && !stopping_since_)) {
     turn_away(connection, {Code::bad_frame, describe_bad_frame(frame)});
   }
@@ -324,7 +342,7 @@ void Gateway::authenticate(Connection& connection) {
   }
   try {
     const capnp::Text::Reader secret = request.getAuthenticate();
-    connection.token = config::find_token(tokens_, {secret.begin(), secret.size()});
+    connection.token = find_token({secret.begin(), secret.size()});
   } catch (const kj::Exception& error) {
     return turn_away(connection, unauthenticated(malformed(error).reason));
   }
@@ -335,12 +353,19 @@ void Gateway::authenticate(Connection& connection) {
   connection.finish_request();
 }
 
+const config::Token* Gateway::find_token(std::string_view secret) const {
+  if (secret.starts_with(cluster::Standing::secret_prefix)) {
+    return peer_ ? config::find_token({&*peer_, 1}, secret) : nullptr;
+  }
+  return tokens_.empty() ? &anonymous_ : config::find_token(tokens_, secret);
+}
+
 void Gateway::wind_down(Connection& connection) {
   Stream& stream = connection.stream;
   if (connection.state == State::ending) {
     if (connection.unanswered_calls != 0) return;
     if (const auto problem = std::exchange(connection.last_word, std::nullopt)) {
-      append_error(stream.outbox(), *problem);
+      append_last_word(stream.outbox(), *problem);
     }
     stream.flush();
     if (stream.unsent_bytes() != 0) return;
@@ -387,7 +412,7 @@ void Gateway::end_if_unused(const ConnectionPtr& connection, Clock::time_point n
     turn_away(*connection, unauthenticated("the client has not sent one in time"));
   } else {
     if (unused <= limits_.idle_timeout) return;
-    connection->end_with({Code::idle, "the connection was unused for the server's idle_timeout"});
+    connection->end_with({{Code::idle, "the connection was unused for the server's idle_timeout"}});
   }
   wake(connection);
 }

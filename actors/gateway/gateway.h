@@ -11,16 +11,19 @@
 #include <unordered_map>
 #include <vector>
 
+#include "actors/cluster/standing.h"
 #include "actors/gateway/control.h"
 #include "actors/gateway/intake.h"
 #include "actors/gateway/listener.h"
+#include "actors/gateway/usher.h"
 
 namespace bohm::actors {
 
 class Gateway {
  public:
+  // `standing` is null for a lone server.
   Gateway(Listener listener, Pipeline& pipeline, const config::Topology& topology,
-          const GatewayLimits& limits);
+          const GatewayLimits& limits, cluster::Standing* standing = nullptr);
 
   // Answers the calls that were sequenced, refuses the others that it has read, and closes.
   ~Gateway();
@@ -30,6 +33,10 @@ class Gateway {
   // For any thread: one end of a new connection from inside the process, which has no TLS and
   // begins with `token`. Throws std::system_error.
   [[nodiscard]] Descriptor connect(const config::Token& token, std::string peer);
+
+  // For any other thread, once the server no longer leads: waits until the pipeline has none of
+  // its calls.
+  void await_answers();
 
  private:
   using Clock = Connection::Clock;
@@ -51,6 +58,7 @@ class Gateway {
                                                   Clock::time_point deadline);
   [[nodiscard]] bool open_request(Connection& connection);
   void authenticate(Connection& connection);
+  [[nodiscard]] const config::Token* find_token(std::string_view secret) const;
   void wind_down(Connection& connection);
 
   void flush(Connection& connection);
@@ -65,6 +73,7 @@ class Gateway {
   const GatewayLimits limits_;
   const std::vector<config::Token> tokens_;
   const config::Token anonymous_;
+  const std::optional<config::Token> peer_;
   std::shared_ptr<ssl_ctx_st> tls_;
   Listener listener_;
   Descriptor epoll_;
@@ -74,6 +83,8 @@ class Gateway {
   Reads reads_;
   Changes changes_;
   Control control_;
+  std::optional<Usher> usher_;
+  std::function<void()> on_answered_;
 
   std::unordered_map<const Connection*, ConnectionPtr> connections_;
   std::deque<ConnectionPtr> ready_;

@@ -14,13 +14,10 @@ constexpr std::size_t response_bytes = 1U << 20U;  // A response ends once it is
 constexpr std::size_t refusal_bytes = 256;
 constexpr std::size_t calls_between_clocks = 16;
 
-// No answer is better than a wrong one: its client learns that the outcome is unknown.
 void cut_off(Connection& connection) {
-  if (std::exchange(connection.cut_off, true)) return;
+  if (connection.cut_off) return;
   spdlog::warn("closing {}: its results grew too fast to be held", connection.peer);
-  connection.request.reset();
-  connection.last_word.reset();
-  connection.state = Connection::State::ending;
+  connection.end_in_silence();
 }
 
 }  // namespace
@@ -141,6 +138,12 @@ void Intake::end_change(bool is_made) {
   next_admission_.reset();
 }
 
+void Intake::follow_application() {
+  if (pipeline_.application() == application()) return;
+  next_admission_ = pipeline_.admission();
+  end_change(true);
+}
+
 std::size_t Intake::expected_bytes(engine::ProcedureId procedure) const {
   const History& history = histories_[number(procedure)];
   if (history.largest_bytes == 0) return engine::max_result_bytes;
@@ -186,6 +189,10 @@ void Intake::deliver_run(const Run& run, engine::Answers& answers) {
         outcomes_.pop_back();
         send(*run.connection, std::exchange(bytes, 0), true);
         cut_off(*run.connection);
+      } else if (outcome.code == engine::Code::no_leader) {  // The next leader may have the call.
+        outcomes_.pop_back();
+        send(*run.connection, std::exchange(bytes, 0), true);
+        run.connection->end_in_silence();
       } else {
         bytes += size;
       }

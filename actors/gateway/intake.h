@@ -46,6 +46,9 @@ class Intake {
                     std::function<void(engine::Answers)> answered);
   void end_change(bool is_made);
 
+  // For a follower, whose application the log changes. No call may be in the pipeline.
+  void follow_application();
+
   // Sends off what has been admitted. A full submission goes by itself.
   void submit();
 

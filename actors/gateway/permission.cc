@@ -10,6 +10,8 @@
 namespace bohm::actors {
 namespace {
 
+constexpr const char* peer_name = "another server";  // No topology can give a token this name.
+
 [[noreturn]] void forbid(const config::Token& token, std::string_view what, std::string_view why) {
   throw engine::CallError(engine::Code::not_permitted,
                           fmt::format("the token '{}' may not {}: {}", token.name, what, why));
@@ -23,6 +25,12 @@ void check_role(const config::Token& token, config::Role needed, std::string_vie
 }
 
 }  // namespace
+
+config::Token peer_token(std::string_view secret) {
+  return {peer_name, config::Role::read, std::vector<std::string>(), config::Token::digest_of(secret)};
+}
+
+bool is_peer(const config::Token& token) { return token.name == peer_name; }
 
 void check_name(const config::Token& token, std::string_view procedure) {
   if (token.procedures &&
@@ -38,6 +46,7 @@ void check_effect(const config::Token& token, const engine::Signature& procedure
 }
 
 void check_request(const config::Token& token, schema::Request::Which request) {
+  if (is_peer(token) && request == schema::Request::BACKUP) return;
   switch (request) {
     case schema::Request::NONE:
     case schema::Request::AUTHENTICATE:

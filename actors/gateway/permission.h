@@ -14,6 +14,10 @@ namespace bohm::actors {
   return token.role != config::Role::read && !token.procedures;
 }
 
+// Of a cluster's other servers, which may fetch a backup and do nothing else.
+[[nodiscard]] config::Token peer_token(std::string_view secret);
+[[nodiscard]] bool is_peer(const config::Token& token);
+
 // Each throws CallError if the token may not.
 void check_name(const config::Token& token, std::string_view procedure);
 void check_effect(const config::Token& token, const engine::Signature& procedure);

@@ -53,6 +53,14 @@ struct ReadJob {
     outcomes.push_back(outcome);
   }
 
+  // A read has no effect, so one that a cluster's server has had to give up can run elsewhere.
+  [[nodiscard]] bool is_for_another_server() const {
+    return in_cluster && std::ranges::any_of(outcomes, [](const engine::Outcome& outcome) {
+             return outcome.code == engine::Code::no_leader ||
+                    outcome.code == engine::Code::shutting_down;
+           });
+  }
+
   void forget_answered() {
     calls.erase(calls.begin(), calls.begin() + std::ssize(outcomes));
     outcomes.clear();
@@ -61,6 +69,7 @@ struct ReadJob {
   }
 
   std::optional<engine::Timestamp> at;
+  bool in_cluster = false;
   std::vector<Call> calls;
   const Connection* connection = nullptr;
   Connection::Clock::time_point taken = Connection::Clock::now();
@@ -80,13 +89,15 @@ void Reads::serve(const ConnectionPtr& connection, const engine::ProcedureSet& p
     job = std::make_shared<ReadJob>();
     job->connection = connection.get();
     job->at = request.at();
+    job->in_cluster = request.in_cluster;
     take_calls(*job, request, procedures);
   }
   job->done = errands_.await(connection, [this, job](Connection& asker) {
     if (std::erase(running_, job.get()) != 0) free_runners_.push_back(job->runner);
     start_waiting();
-    count(*job);
     if (!asker.stream.open()) return;
+    if (job->is_for_another_server()) return asker.end_with({{engine::Code::no_leader, "this server is leaving its cluster, or no longer leads it"}});
+    count(*job);
     asker.request->skip_calls(job->outcomes.size());
     append_outcomes(asker.stream.outbox(), job->outcomes, job->bytes, asker.request->has_calls());
     job->forget_answered();
@@ -106,7 +117,9 @@ void Reads::take_calls(ReadJob& job, const Request& request,
                               job.calls.size() < request.calls_left();) {
     const schema::Call::Reader call = request.call_ahead(job.calls.size());
     const std::optional<engine::ProcedureId> id = reader_.find(call, procedures, token);
-    if (!job.at && !job.calls.empty() && !(id && procedures[*id].signature.read_only)) return;
+    const bool reads = id && (procedures[*id].signature.read_only ||
+                              (request.is_for_follower && id == engine::get_procedure));
+    if (!job.at && !job.calls.empty() && !reads) return;
 
     ReadJob::Call& copy = job.calls.emplace_back();
     if (!id || !reader_.read_arguments(call, token)) {

@@ -216,6 +216,15 @@ void append_error(engine::ByteBuffer& out, const engine::Problem& problem) {
   });
 }
 
+void append_last_word(engine::ByteBuffer& out, const cluster::Referral& referral) {
+  append_copy(out, [&](schema::Response::Builder response) {
+    auto error = response.initError();
+    set_problem(error, referral.problem.code, referral.problem.reason);
+    if (!referral.leader.empty()) error.setLeader(referral.leader);
+    if (!referral.leader_http.empty()) error.setLeaderHttp(referral.leader_http);
+  });
+}
+
 void append_application(engine::ByteBuffer& out, const engine::ProcedureSet& procedures) {
   append_copy(out, [&](schema::Response::Builder response) {
     auto application = response.initApplication();
@@ -230,9 +239,11 @@ void append_application(engine::ByteBuffer& out, const engine::ProcedureSet& pro
 }
 
 void append_status(engine::ByteBuffer& out, Pipeline& pipeline,
-                   const engine::ProcedureSet& procedures, const Traffic& traffic) {
+                   const engine::ProcedureSet& procedures, const Traffic& traffic, const cluster::Standing* standing) {
   append_copy(out, [&](schema::Response::Builder response) {
-    set_status(response.initStatus(), pipeline, procedures, traffic);
+    auto status = response.initStatus();
+    set_status(status, pipeline, procedures, traffic);
+    if (standing != nullptr) set_cluster(status, *standing);
   });
 }
 

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <span>
 
+#include "actors/cluster/standing.h"
 #include "actors/gateway/traffic.h"
 #include "actors/pipeline.h"
 #include "engine/base/bytes.h"
@@ -25,9 +26,10 @@ void append_outcomes(engine::ByteBuffer& out, std::span<const engine::Outcome> o
 
 void append_checkpointed(engine::ByteBuffer& out, const CheckpointResult& result);
 void append_error(engine::ByteBuffer& out, const engine::Problem& problem);
+void append_last_word(engine::ByteBuffer& out, const cluster::Referral& referral);
 void append_application(engine::ByteBuffer& out, const engine::ProcedureSet& procedures);
 void append_status(engine::ByteBuffer& out, Pipeline& pipeline,
-                   const engine::ProcedureSet& procedures, const Traffic& traffic);
+                   const engine::ProcedureSet& procedures, const Traffic& traffic, const cluster::Standing* standing);
 void append_authenticated(engine::ByteBuffer& out);
 void append_applied(engine::ByteBuffer& out, engine::Timestamp ts,
                     std::span<const std::string> changes);

@@ -97,4 +97,21 @@ void set_status(schema::Status::Builder status, Pipeline& pipeline,
   set_histogram(status.initBatchSizes(), flow.batch_sizes, 0, 14, 1);
 }
 
+void set_cluster(schema::Status::Builder status, const cluster::Standing& standing) {
+  const cluster::View view = standing.view();
+  const auto lag_of = [&](std::uint64_t ts) { return number(view.ts) - std::min(ts, number(view.ts)); };
+  status.setRole(standing.leads() ? "leader" : "follower");
+  auto to = status.initCluster();
+  to.setName(standing.cluster());
+  to.setLeader(view.leader);
+  to.setTrouble(view.trouble);
+  to.setLag(lag_of(status.getTs()));
+  to.setLogBytes(view.log_bytes);
+  const cluster::View::Server* server = view.servers.data();
+  for (auto each : to.initServers(static_cast<unsigned>(view.servers.size()))) {
+    each.setAddress(server->address);
+    each.setLag(lag_of(number(server++->ts)));
+  }
+}
+
 }  // namespace bohm::actors

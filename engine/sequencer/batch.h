@@ -128,6 +128,9 @@ class Batch {
   [[nodiscard]] std::span<const std::shared_ptr<Submission>> submissions() const {
     return submissions_;
   }
+  [[nodiscard]] bool is_empty() const {
+    return std::ranges::all_of(submissions_, [](const auto& each) { return each->calls.empty(); });
+  }
   void clear();
 
   std::shared_ptr<const Application> application;

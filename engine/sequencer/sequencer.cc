@@ -33,6 +33,7 @@ Sequencer::Sequencer(Store& store, BatchLimits& limits, Misses& misses, const Se
       mode_(settings.mode),
       history_(settings.history),
       keep_ids_us_(settings.keep_ids.count()),
+      is_replicated_(settings.is_replicated),
       finisher_(limits, misses),
       layout_(settings.layout),
       environment_(std::move(environment)),
@@ -41,8 +42,8 @@ Sequencer::Sequencer(Store& store, BatchLimits& limits, Misses& misses, const Se
   garbage_waits_ = watermark_.executed() != Timestamp{};  // What loading has left.
 }
 
-void Sequencer::start_logging() {
-  mode_ = Mode::logging;
+void Sequencer::change_mode(Mode mode) {
+  mode_ = mode;
   next_.seed = environment_.seed;
 }
 
@@ -61,7 +62,7 @@ std::shared_ptr<Batch> Sequencer::next_batch() {
   }
   if (waiting_.empty()) return garbage_backlog_ ? idle_batch() : nullptr;
   if (waiting_.front()->needs_rehearsal) return drained() ? rehearsed_batch() : nullptr;
-  const bool full = waiting_load_ >= 1 || mode_ == Mode::replaying;
+  const bool full = waiting_load_ >= 1 || replays();
   if (in_flight_.size() >= (full ? max_in_flight : max_partial_in_flight)) return nullptr;
 
   std::shared_ptr<Batch> batch = pool_.take();
@@ -73,8 +74,8 @@ std::shared_ptr<Batch> Sequencer::next_batch() {
   do {
     load += waiting_.front()->load;
     batch->add(dequeue());
-  } while (mode_ != Mode::replaying && can_join_batch() && load + waiting_.front()->load <= 1);
-  read_clock();
+  } while (!replays() && can_join_batch() && load + waiting_.front()->load <= 1);
+  read_clock(!batch->is_empty());
   return seal(std::move(batch));
 }
 
@@ -92,7 +93,7 @@ std::shared_ptr<Submission> Sequencer::dequeue() {
 
 // The calls are rehearsed with the very timestamps, time and seed that they then get.
 std::shared_ptr<Batch> Sequencer::rehearsed_batch() {
-  read_clock();
+  read_clock(true);
   Rehearsal rehearsal(store_, application_->catalog, indexes_.get(), next_.first_ts, next_.clock,
                       next_.seed);
   std::shared_ptr<Batch> batch = pool_.take();
@@ -131,11 +132,15 @@ bool Sequencer::change_application(Submission& first) {
   return true;
 }
 
-void Sequencer::read_clock() {
-  if (mode_ == Mode::replaying) return;
+// The next leader goes on from the clock in the log, and its own may be slow. It must not find an
+// id that another server has removed, so with no word in the log ids are kept an eighth longer.
+void Sequencer::read_clock(bool is_logged) {
+  if (replays()) return;
   BatchClock& clock = next_.clock;
   clock.time_us = std::max(clock.time_us, environment_.time_us());
-  clock.ids_expire_us = std::max(clock.ids_expire_us, clock.time_us - keep_ids_us_);
+  const std::int64_t expire_us = std::max<std::int64_t>(0, clock.time_us - keep_ids_us_);
+  const std::int64_t grace_us = is_replicated_ && !is_logged ? keep_ids_us_ / 8 : 0;
+  clock.ids_expire_us = std::max(clock.ids_expire_us, expire_us - grace_us);
 }
 
 // So each id is looked at about eight times, and outstays its time by an eighth at most.
@@ -145,7 +150,7 @@ std::int64_t Sequencer::ids_to_remove_us() const {
 }
 
 std::shared_ptr<Batch> Sequencer::idle_batch() {
-  read_clock();
+  read_clock(false);
   const bool garbage = history_.has_expired(next_.clock.time_us) || !uncollected_.empty() ||
                        garbage_waits_ || garbage_backlog_ ||
                        snapshots_ended_ != watermark_.snapshots_ended() ||
@@ -159,7 +164,7 @@ std::shared_ptr<Batch> Sequencer::seal(std::shared_ptr<Batch> batch) {
   batch->changes_application = std::exchange(application_is_new_, false);
   batch->has_digest = mode_ != Mode::in_memory;
   batch->durable =
-      mode_ != Mode::logging || (batch->tasks().empty() && !batch->changes_application);
+      !logs() || (batch->tasks().empty() && !batch->changes_application);
   next_.number = next(next_.number);
   next_.first_ts = batch->end_ts();
 
@@ -240,7 +245,7 @@ void Sequencer::retire(std::shared_ptr<Batch> batch) {
   watermark_.advance(batch->number(), batch->last_ts());
   limits_.memory().observe(store_.heap().used_bytes() + batch->garbage_bytes);
   if (history_.is_kept() && !batch->tasks().empty()) {
-    read_clock();
+    read_clock(false);
     history_.mark(next_.clock.time_us, batch->last_ts());
   }
 
@@ -255,7 +260,7 @@ void Sequencer::retire(std::shared_ptr<Batch> batch) {
   garbage_backlog_ = batch->garbage_backlog;
   batch->to_collect.clear();
   if (batch->tasks().empty()) return;
-  if (mode_ == Mode::logging) answered_.push_back(batch);
+  if (logs()) answered_.push_back(batch);
   uncollected_.push_back(std::move(batch));
 }
 

@@ -35,6 +35,7 @@ class Sequencer {
     in_memory,
     replaying,  // Each submission is one batch of the log, and time is what the log says.
     logging,    // A batch that is not `durable` must go to the log, which it then waits for.
+    following,  // Both: the batches come from a cluster's log, and go to the server's own.
   };
 
   struct Settings {
@@ -42,13 +43,15 @@ class Sequencer {
     std::chrono::microseconds history;
     std::chrono::microseconds keep_ids;
     Mode mode;
+    bool is_replicated = false;
   };
 
   // It goes on from where the store's watermark stands.
   Sequencer(Store& store, BatchLimits& limits, Misses& misses, const Settings& settings,
             Environment environment);
 
-  void start_logging();  // When the replay is over.
+  // From replaying on, or from following to logging. All that was submitted must be answered.
+  void change_mode(Mode mode);
 
   // One from a later application changes to that. None from an earlier one may follow it, unless
   // the change is refused, as are then all submissions that depend on it.
@@ -98,12 +101,14 @@ class Sequencer {
     bool executed = false;
   };
 
+  [[nodiscard]] bool replays() const { return mode_ == Mode::replaying || mode_ == Mode::following; }
+  [[nodiscard]] bool logs() const { return mode_ == Mode::logging || mode_ == Mode::following; }
   [[nodiscard]] bool can_join_batch() const;  // The next submission.
   [[nodiscard]] std::shared_ptr<Submission> dequeue();
   [[nodiscard]] std::shared_ptr<Batch> rehearsed_batch();
   [[nodiscard]] bool change_application(Submission& first);
   void update_indexes(Batch& batch);
-  void read_clock();
+  void read_clock(bool is_logged);
   [[nodiscard]] std::int64_t ids_to_remove_us() const;
   void abandon();
   std::shared_ptr<Batch> seal(std::shared_ptr<Batch> batch);
@@ -122,6 +127,7 @@ class Sequencer {
   Mode mode_;
   History history_;
   std::int64_t keep_ids_us_;
+  bool is_replicated_;
   Finisher finisher_;
   Layout layout_;
   Environment environment_;

@@ -7,6 +7,7 @@ add_library(bohm_storage
   format.cc
   log_reader.cc
   log_writer.cc
+  membership.cc
   replay.cc
   row_loader.cc
   survey.cc)

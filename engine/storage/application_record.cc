@@ -90,9 +90,9 @@ std::vector<std::string> names_of_procedures(const Application& application) {
   return names;
 }
 
-void add_application(FileEncoder& out, const Application& application) {
-  capnp::MallocMessageBuilder message;
+void write_application(capnp::MessageBuilder& message, const Application& application) {
   auto stored = message.initRoot<Stored>();
+  stored.setGeneration(application.generation);
   const auto* table = application.catalog.tables().data();
   for (auto to : stored.initTables(length_of(application.catalog.tables()))) {
     write_table(to, **table++);
@@ -107,16 +107,26 @@ void add_application(FileEncoder& out, const Application& application) {
   const std::vector<std::string> names = names_of_procedures(application);
   auto procedures = stored.initProcedures(length_of(names));
   for (unsigned at = 0; at < procedures.size(); ++at) procedures.set(at, names[at]);
+}
+
+void add_application(FileEncoder& out, const Application& application) {
+  capnp::MallocMessageBuilder message;
+  write_application(message, application);
   out.add(RecordKind::application, message);
 }
 
-StoredApplication read_application_record(std::string_view record, const Application* earlier,
+StoredApplication read_application_record(std::string_view record, const std::shared_ptr<const Application>& earlier,
                                           const std::vector<Module>& modules) {
   RecordMessage message(record);
   const Stored::Reader stored = message.root<Stored>();
-  const Catalog before = earlier != nullptr ? earlier->catalog : Catalog();
-  Application application{.catalog = before.emptied(),
-                          .generation = earlier != nullptr ? earlier->generation + 1 : 0};
+  if (earlier && stored.getGeneration() == earlier->generation) {
+    return {earlier, strings_of(stored.getProcedures())};
+  }
+  if (earlier && stored.getGeneration() != earlier->generation + 1) {
+    throw DefinitionError("it does not follow from the one before");
+  }
+  const Catalog before = earlier ? earlier->catalog : Catalog();
+  Application application{.catalog = before.emptied(), .generation = stored.getGeneration()};
   application.catalog.reserve_ids(stored.getTableNumbers());
   for (const auto table : stored.getTables()) {
     application.catalog.restore(TableId{table.getNumber()}, read_table(table), before);

@@ -9,6 +9,7 @@ namespace bohm::engine {
 // In the order of their ids. It compiles them.
 [[nodiscard]] std::vector<std::string> names_of_procedures(const Application& application);
 
+void write_application(capnp::MessageBuilder& message, const Application& application);
 void add_application(FileEncoder& out, const Application& application);
 
 struct StoredApplication {
@@ -20,7 +21,7 @@ struct StoredApplication {
 // procedures cannot be stored, so it gets those of `modules` that it had, by name.
 // Throws DefinitionError or kj::Exception.
 [[nodiscard]] StoredApplication read_application_record(std::string_view record,
-                                                        const Application* earlier,
+                                                        const std::shared_ptr<const Application>& earlier,
                                                         const std::vector<Module>& modules);
 
 }  // namespace bohm::engine

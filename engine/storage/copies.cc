@@ -110,11 +110,16 @@ void BackupWriter::append(std::string_view piece) {
 
 Timestamp BackupWriter::finish() {
   file_->sync();
-  const FileHeader segment = Base(directory_, backup_number).segment;
-  NewFile log(directory_, segment.name());
+  const Timestamp ts = begin_log_after_backup(directory_);
+  end_copy(directory_);
+  return ts;
+}
+
+Timestamp begin_log_after_backup(Directory& directory) {
+  const FileHeader segment = Base(directory, backup_number).segment;
+  NewFile log(directory, segment.name());
   log.append(FileEncoder(segment).take());
   log.keep();
-  end_copy(directory_);
   return segment.ts;
 }
 

@@ -25,6 +25,9 @@ class BackupWriter {
   std::uint64_t bytes_ = 0;
 };
 
+// For a directory that has only a backup's checkpoint. Checks that, and returns its last transaction.
+Timestamp begin_log_after_backup(Directory& directory);
+
 // Gives `to` the state of `from` just after the transaction `until`. It runs no procedure, and
 // damage that lies beyond that point does not matter.
 void restore(Directory& from, Directory& to, Timestamp until);

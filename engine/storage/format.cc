@@ -61,6 +61,18 @@ std::array<char, 8> magic_of(FileKind kind) {
   return {'b', 'o', 'h', 'm', '-', 'c', 'k', 'p'};
 }
 
+// Into one segment, at what `allocate` returns for its size.
+template <class Allocate>
+void flatten(capnp::MessageBuilder& message, Allocate allocate) {
+  const auto root = message.getRoot<capnp::AnyPointer>().asReader();
+  const std::size_t words = 1 + root.targetSize().wordCount;
+  char* const bytes = allocate(words * word_bytes);
+  std::memset(bytes, 0, words * word_bytes);
+  capnp::FlatMessageBuilder(kj::arrayPtr(reinterpret_cast<capnp::word*>(bytes), words))
+      .getRoot<capnp::AnyPointer>()
+      .set(root);
+}
+
 capnp::ReaderOptions options_for(std::size_t words) {
   capnp::ReaderOptions options;
   options.traversalLimitInWords = 4 * words + 1024;
@@ -100,13 +112,11 @@ void FileEncoder::add(const Record& record) {
 }
 
 void FileEncoder::add(RecordKind kind, capnp::MessageBuilder& message) {
-  const auto root = message.getRoot<capnp::AnyPointer>().asReader();
-  const std::size_t words = 1 + root.targetSize().wordCount;
-  char* const bytes = extend(kind, words * word_bytes);
-  std::memset(bytes, 0, words * word_bytes);
-  capnp::FlatMessageBuilder(kj::arrayPtr(reinterpret_cast<capnp::word*>(bytes), words))
-      .getRoot<capnp::AnyPointer>()
-      .set(root);
+  flatten(message, [&](std::size_t bytes) { return extend(kind, bytes); });
+}
+
+void append_segment(ByteBuffer& out, capnp::MessageBuilder& message) {
+  flatten(message, [&](std::size_t bytes) { return out.extend(bytes); });
 }
 
 std::string_view FileEncoder::take() {

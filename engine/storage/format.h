@@ -64,6 +64,9 @@ class RecordMessage {
   capnp::SegmentArrayMessageReader reader_;
 };
 
+// Appends the bytes of a record that holds `message`.
+void append_segment(ByteBuffer& out, capnp::MessageBuilder& message);
+
 [[nodiscard]] inline std::string_view view_of(capnp::Data::Reader data) {
   return {data.asChars().begin(), data.size()};
 }

@@ -1,7 +1,7 @@
 #include "engine/storage/log_writer.h"
 
 #include "engine/storage/application_record.h"
-#include "schema/disk.capnp.h"
+#include "engine/storage/outcomes_record.h"
 
 namespace bohm::engine {
 namespace {
@@ -60,13 +60,11 @@ void LogWriter::add(const Batch& batch) {
 void LogWriter::add_outcomes(const Batch& executed) {
   std::array<capnp::word, 512> room{};
   capnp::MallocMessageBuilder message(kj::arrayPtr(room.data(), room.size()));
-  auto outcomes = message.initRoot<schema::disk::Outcomes>();
-  outcomes.setFirstTs(number(executed.first_ts()));
-  outcomes.setDigest(executed.digest());
-  kj::byte* mark = outcomes.initMarks(static_cast<unsigned>(executed.tasks().size())).begin();
-  for (const Task& task : executed.tasks()) *mark++ = task.mark;
+  write_outcomes(message, executed);
   encoder_.add(RecordKind::outcomes, message);
 }
+
+void LogWriter::renumber(const Application& application) { add_application(encoder_, application); }
 
 void LogWriter::sync() {
   const std::uint64_t offset = encoder_.offset();

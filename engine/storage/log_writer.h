@@ -1,14 +1,12 @@
-// Appends to the log. All that is added between two syncs makes one frame.
+// Appends to the log on the local disk. All that is added between two syncs makes one frame.
 #pragma once
 
-#include "engine/sequencer/batch.h"
+#include "engine/storage/log.h"
 #include "engine/storage/log_reader.h"
 
 namespace bohm::engine {
 
-// For one thread. Once a method has thrown StorageError, what the file holds is unknown, and the
-// writer must not be used again.
-class LogWriter {
+class LogWriter final : public Log {
  public:
   // Makes the first segment of a new database.
   static void create(Directory& directory, const Application& application);
@@ -16,9 +14,13 @@ class LogWriter {
   // Makes all that was read durable, and clears away what lies behind it.
   LogWriter(std::shared_ptr<Directory> directory, const LogEnd& end, std::size_t segment_bytes);
 
-  void add(const Batch& batch);
-  void add_outcomes(const Batch& executed);
-  void sync();
+  void add(const Batch& batch) override;
+  void add_outcomes(const Batch& executed) override;
+  void sync() override;
+
+  // Says how this program numbers the procedures of the application that is in force.
+  void renumber(const Application& application);
+
   [[nodiscard]] bool is_segment_full() const { return encoder_.offset() >= segment_bytes_; }
 
   // Syncs, and goes on in a new segment.

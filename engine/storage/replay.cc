@@ -13,58 +13,52 @@ constexpr std::size_t max_unanswered_batches = 8;
 
 }  // namespace
 
-Replay::Replay(Directory& directory, const Listing& listing, const Base& base,
+Replay::Replay(Source source, Timestamp ts, std::string_view application,
                std::vector<Module> modules)
-    : directory_(directory), log_(directory, listing, base.segment), modules_(std::move(modules)) {
-  if (base.checkpoint) {
-    const std::span<const std::uint64_t> words = base.checkpoint->application;
-    read_application({reinterpret_cast<const char*>(words.data()), words.size_bytes()});
-  } else if (const auto first = log_.next(); first && first->kind == RecordKind::application) {
-    read_application(first->bytes);
-  } else {
-    throw StorageError(log_.place() + " should have an application");
-  }
+    : source_(std::move(source)), ts_(ts), modules_(std::move(modules)) {
+  std::ignore = read_application(application);
 }
 
-void Replay::read_application(std::string_view record) {
+bool Replay::read_application(std::string_view record) {
   const auto fail = [&](std::string_view why) {
     throw StorageError(fmt::format("the application that {} has as of ts {} cannot be loaded: {}",
-                                   directory_.path(), number(log_.ts()), why));
+                                   source_.name, number(ts_), why));
   };
+  const std::shared_ptr<const Application> earlier = stored_.application;
   try {
-    stored_ = read_application_record(record, stored_.application.get(), modules_);
-    const std::vector<std::string> names = names_of_procedures(*stored_.application);
-    procedures_.clear();
-    for (const std::string& name : stored_.procedures) {
-      const auto found = std::ranges::find(names, name);
-      procedures_.emplace_back();
-      if (found != names.end())
-        procedures_.back() = static_cast<ProcedureId>(found - names.begin());
+    stored_ = read_application_record(record, earlier, modules_);
+    own_numbers_.clear();
+    for (const std::string& name : names_of_procedures(*stored_.application)) {
+      own_numbers_.emplace(name, static_cast<ProcedureId>(own_numbers_.size()));
     }
+    number_procedures(stored_.procedures);
   } catch (const std::runtime_error& error) {
     fail(error.what());
   } catch (const kj::Exception&) {
     fail("its record is malformed");
   }
+  return stored_.application != earlier;
 }
 
-std::shared_ptr<Submission> Replay::next(const BatchLimits& limits) {
-  if (!admission_) admission_.emplace(stored_.application, limits);
+void Replay::number_procedures(const std::vector<std::string>& names) {
+  procedures_.clear();
+  for (const std::string& name : stored_.procedures = names) {
+    const auto found = own_numbers_.find(name);
+    procedures_.push_back(found != own_numbers_.end() ? std::optional(found->second) : std::nullopt);
+  }
+}
+
+std::shared_ptr<Submission> Replay::read(const Record& record, const BatchLimits& limits) {
   await_and_compare(max_unanswered_batches - 1);
   try {
-    while (const std::optional<Record> record = log_.next()) {
-      if (record->kind == RecordKind::batch) return read_batch(record->bytes);
-      if (record->kind == RecordKind::application) {
-        read_application(record->bytes);
-        admission_.emplace(stored_.application, limits);
-        return take();
-      }
-      read_outcomes(record->bytes);
-    }
+    const bool changes = record.kind == RecordKind::application && read_application(record.bytes);
+    if (changes || !admission_) admission_.emplace(stored_.application, limits);
+    if (changes) return take();
+    if (record.kind == RecordKind::batch) return read_batch(record.bytes);
+    if (record.kind == RecordKind::outcomes) read_outcomes(record.bytes);
   } catch (const kj::Exception&) {
-    throw StorageError(log_.place() + " has a malformed record");
+    throw StorageError(source_.place() + " has a malformed record");
   }
-  await_and_compare(0);
   return nullptr;
 }
 
@@ -72,17 +66,20 @@ std::shared_ptr<Submission> Replay::read_batch(std::string_view record) {
   RecordMessage message(record);
   const auto batch = message.root<schema::Batch>();
   const std::string_view arguments = view_of(batch.getArguments());
-  Timestamp ts{batch.getFirstTs()};
+  if (batch.getFirstTs() != number(ts_) + 1) {
+    throw StorageError(
+        fmt::format("{} has a batch that does not follow ts {}", source_.place(), number(ts_)));
+  }
   for (const auto transaction : batch.getTransactions()) {
     const std::size_t procedure = transaction.getProcedure();
     const std::size_t begin =
         std::min<std::size_t>(transaction.getArgumentsBegin(), arguments.size());
     const std::string_view packed = arguments.substr(begin, transaction.getArgumentsEnd() - begin);
     if (procedure >= procedures_.size() || !is_packed(packed)) {
-      throw StorageError(log_.place() + " has a malformed transaction");
+      throw StorageError(source_.place() + " has a malformed transaction");
     }
     if (!procedures_[procedure]) {
-      throw_differs(ts, fmt::format("cannot be run: this program has no procedure {}",
+      throw_differs(ts_ + 1, fmt::format("cannot be run: this program has no procedure {}",
                                     quote(stored_.procedures[procedure])));
     }
     try {
@@ -90,9 +87,9 @@ std::shared_ptr<Submission> Replay::read_batch(std::string_view record) {
                              static_cast<KeySource>(transaction.getKeys()),
                              static_cast<Once>(transaction.getOnce()));
     } catch (...) {
-      throw_differs(ts, "fails in `keys`, which it did not: " + current_failure().reason);
+      throw_differs(ts_ + 1, "fails in `keys`, which it did not: " + current_failure().reason);
     }
-    ts = ts + 1;
+    ts_ = ts_ + 1;
   }
   std::shared_ptr<Submission> submission = take();
   submission->replayed = {{batch.getTimeUs(), batch.getIdsExpireUs()}, batch.getSeed()};
@@ -114,7 +111,7 @@ std::shared_ptr<Submission> Replay::take() {
   return admission_->take([answered = answered_](const Answers& answers) {
     const std::lock_guard lock(answered->mutex);
     if (const Problem* const refusal = answers.abandoned()) {
-      answered->refusal = refusal->reason;
+      answered->refusal = *refusal;
     } else if (const Batch& batch = answers.batch(); !batch.tasks().empty()) {
       Digest& digest = answered->digests.emplace_back(Digest{batch.first_ts(), batch.digest()});
       for (const Task& task : batch.tasks()) digest.marks += static_cast<char>(task.mark);
@@ -145,19 +142,18 @@ void Replay::await_and_compare(std::size_t most_open) {
     }
     (now.first_ts < then.first_ts ? replayed : recorded_).pop_front();
   }
-  if (answered_->refusal) {
+  if (const std::optional<Problem>& refusal = answered_->refusal) {
+    if (refusal->code == Code::storage_failed) throw StorageError(refusal->reason);
     throw StorageError(fmt::format("replaying {}, a change of the application fails: {}",
-                                   directory_.path(), *answered_->refusal));
+                                   source_.name, refusal->reason));
   }
 }
 
 void Replay::throw_differs(Timestamp ts, std::string_view how) const {
-  throw StorageError(fmt::format(
-      "replaying {0}, the call at ts {1} {2}. A procedure must depend on nothing but its arguments "
-      "and its transaction. Run the program that wrote the log, or serve a backup, or give up "
-      "every "
-      "call from there on with `bohm restore {0} NEW --until {3}` and serve NEW",
-      directory_.path(), number(ts), how, number(ts) - 1));
+  throw Divergence(
+      fmt::format("replaying {}, the call at ts {} {}. A procedure must depend on nothing but its "
+                  "arguments and its transaction. {}",
+                  source_.name, number(ts), how, source_.way_out(ts)));
 }
 
 }  // namespace bohm::engine
