@@ -54,7 +54,7 @@ void bohm_flags(Flags& flags, Settings& s) {
 void engine_flags(Flags& flags, Settings& s) {
   flags.choice("engine", s.engine, {"bohm", "2pl", "occ", "hekaton", "si"});
   bohm_flags(flags, s);
-  flags.choice("table", s.bohm.table, {"hash", "ordered", "indexed"});
+  flags.choice("table", s.bohm.table, {"hash", "ordered", "tagged", "indexed"});
   flags.toggle("no-read-annotation", s.bohm.annotate_reads, "bohm's procedures declare no reads");
   flags.toggle("no-routing", s.bohm.route, "each of bohm's CC threads looks at every key");
   flags.toggle("no-prefetch", s.bohm.prefetch, "bohm's stages do not prefetch");

@@ -10,8 +10,9 @@
 
 namespace bohm::bench {
 
-// The tables of a shape. A row of 8 bytes is an int64 column, and a wider one a bytes column. An
-// indexed table has one more column, which holds the key again and never changes.
+// The tables of a shape. A row of 8 bytes is an int64 column, and a wider one a bytes column. A
+// tagged table has one more column, which holds the key again and never changes. An indexed one has
+// an index on that too.
 class BohmTables {
  public:
   [[nodiscard]] static std::string name(std::size_t table) { return "t" + std::to_string(table); }
@@ -21,10 +22,8 @@ class BohmTables {
     for (std::size_t table = 0; table < shape.tables; ++table) {
       engine::TableDefinition definition{name(table), {{"key"}, {"counters", type}}, {"key"}};
       definition.ordered = kind == TableKind::ordered;
-      if (kind == TableKind::indexed) {
-        definition.columns.push_back({"tag"});
-        definition.indexes.push_back({"by_tag", {"tag"}});
-      }
+      if (kind >= TableKind::tagged) definition.columns.push_back({"tag"});
+      if (kind == TableKind::indexed) definition.indexes.push_back({"by_tag", {"tag"}});
       catalog.add(definition);
     }
   }

@@ -18,7 +18,7 @@ struct Budget {
   Seconds duration{};
 };
 
-enum class TableKind { hash, ordered, indexed };
+enum class TableKind { hash, ordered, tagged, indexed };
 
 // Zero leaves a number as a server has it by default.
 struct BohmOptions {

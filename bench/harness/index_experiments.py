@@ -9,7 +9,7 @@ from harness.render import against, ratios, summary, table
 from harness.server_experiments import DEPTHS
 from harness.servers import INDEXED
 
-TABLES = ["hash", "ordered", "indexed"]
+TABLES = ["hash", "ordered", "tagged", "indexed"]
 RIVALS = ["bohm", "tarantool"]
 SMALL, LARGE = "1 million rows", "10 million rows"
 
@@ -25,12 +25,12 @@ def ordered_cases(size: Size) -> list[Case]:
 
 def show_ordered(grid: Grid, _: Path) -> dict[str, str]:
     def line(row: str) -> list[str]:
-        hashed, ordered, indexed = (grid.values(row, kind) for kind in TABLES)
+        hashed, ordered, tagged, indexed = (grid.values(row, kind) for kind in TABLES)
         return [row, summary(hashed), summary(ordered), *against(ratios(ordered, hashed), 0.6),
-                summary(indexed), summary(ratios(indexed, hashed))]
+                summary(tagged), summary(indexed), summary(ratios(indexed, tagged))]
 
     return {"ordered": table(["Workload", "Hash", "Ordered", "Share", "Target", "Met",
-                              "Hash with an index", "Share"], map(line, grid.rows))}
+                              "Hash, wider", "With an index", "Share"], map(line, grid.rows))}
 
 
 def index_cases(size: Size) -> list[Case]:

@@ -122,7 +122,9 @@ void Table::add_indexes(const TableDefinition& definition) {
     if (std::ranges::count(definition.indexes, each.name, &IndexDefinition::name) > 1) {
       throw DefinitionError(fmt::format("table '{}' has two indexes named '{}'", name_, each.name));
     }
-    indexes_.emplace_back(*this, indexes_.size(), each);
+    for (const Column* const part : indexes_.emplace_back(*this, indexes_.size(), each).parts()) {
+      if (!part->in_key() && std::ranges::count(indexed_, part) == 0) indexed_.push_back(part);
+    }
   }
 }
 

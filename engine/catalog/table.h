@@ -9,6 +9,7 @@
 // upgraded as it is read.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -72,6 +73,13 @@ class Column {
     return {kind_of(type_), {record + load<std::uint32_t>(cell), load<std::uint32_t>(cell + 4)}};
   }
 
+  // Whether two records have the very same bytes for it.
+  [[nodiscard]] bool is_same(const char* one, const char* other) const {
+    if (type_ >= Type::string) return read(one) == read(other);
+    return load<std::uint64_t>(one + cell_offset_) == load<std::uint64_t>(other + cell_offset_) &&
+           is_null(one) == is_null(other);
+  }
+
   // Changes a bool or a number in a finished record. Throws CallError if that cannot be done.
   void overwrite(char* record, const Value& value) const {
     if (type_ == Type::int64 && value.kind() == Kind::int64 && !in_key_ && !optional_) {
@@ -128,6 +136,11 @@ class Table {
   // First the order of its key, if it is ordered. That one's name is empty.
   [[nodiscard]] std::span<const Index> indexes() const { return indexes_; }
   [[nodiscard]] const Index& index(std::string_view name) const;
+
+  // Whether a row is known to keep all its entries, by its non-key record before and after a write.
+  [[nodiscard]] bool keeps_entries(const char* before, const char* after) const {
+    return std::ranges::all_of(indexed_, [&](const Column* each) { return each->is_same(before, after); });
+  }
 
   [[nodiscard]] std::uint16_t layout() const { return layout_; }
 
@@ -189,6 +202,7 @@ class Table {
   Record key_;
   Record rest_;
   std::vector<Index> indexes_;
+  std::vector<const Column*> indexed_;  // Outside the key.
   std::vector<std::shared_ptr<const Table>> earlier_;  // By layout.
 };
 

@@ -351,14 +351,29 @@ std::optional<Row> Attempt::written(const Key& key) {
   return written_[at] == State::unfilled ? std::nullopt : std::optional(written_at(at));
 }
 
-void Attempt::list_writes(std::vector<Write>& writes) {
+template <class Wanted>
+void Attempt::list_writes_if(std::vector<Write>& writes, Wanted wanted) {
   const Catalog& catalog = procedures_->catalog();
   for (std::size_t at = 0; at < accesses_.size(); ++at) {
     if (written_[at] == State::unfilled) continue;
     const Table& table = catalog.table(accesses_[at].key.table);
-    if (!table.indexes().empty()) writes.push_back({&table, accesses_[at].key, written_at(at)});
+    if (table.indexes().empty() || !wanted(table, at)) continue;
+    writes.push_back({&table, accesses_[at].key, written_at(at)});
   }
   draft_.list_writes(catalog, writes);
+}
+
+void Attempt::list_writes(std::vector<Write>& writes) {
+  list_writes_if(writes, [](const Table&, std::size_t) { return true; });
+}
+
+void Attempt::list_changes(std::vector<Write>& writes) {
+  list_writes_if(writes, [&](const Table& table, std::size_t at) {
+    const Version* const before = accesses_[at].before;
+    return written_[at] != State::present || before == nullptr ||
+           before->state() != State::present || before->layout() != table.layout() ||
+           !table.keeps_entries(before->row().data(), accesses_[at].after->row().data());
+  });
 }
 
 void Attempt::put(const Table& table, Values row) {

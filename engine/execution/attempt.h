@@ -53,6 +53,9 @@ class Attempt final : private Run {
   Row stored(const Table& table, const Key& key) override;
   std::optional<Row> written(const Key& key) override;
   void list_writes(std::vector<Write>& writes) override;
+  void list_changes(std::vector<Write>& writes) override;
+  template <class Wanted>
+  void list_writes_if(std::vector<Write>& writes, Wanted wanted);
   [[nodiscard]] Row written_at(std::size_t at) const;
 
   void use(const Application& application) {

@@ -13,7 +13,7 @@ std::optional<std::string> IndexUpkeep::run(View& view) {
   changes_.clear();
   ends_.clear();
   entries_.clear();
-  view.list_writes(writes_);
+  view.list_changes(writes_);
   for (const View::Write& write : writes_) {
     const Row before = view.stored(*write.table, write.key);
     for (const Index& index : write.table->indexes()) compare(index, before, write.row);

@@ -36,6 +36,9 @@ class View {
   // Adds its writes to tables that have indexes.
   virtual void list_writes(std::vector<Write>& /*writes*/) {}
 
+  // Likewise, but it may leave out those that change no entry.
+  virtual void list_changes(std::vector<Write>& writes) { list_writes(writes); }
+
  protected:
   ~View() = default;
 };
