@@ -1,5 +1,6 @@
 find_package(spdlog REQUIRED)
 find_library(caf_core caf_core REQUIRED)
+pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
 
 add_subdirectory(etcd)
 
@@ -11,11 +12,17 @@ set_source_files_properties(${caf_sources} PROPERTIES UNITY_GROUP caf)
 set(other_sources
   gateway/call_reader.cc gateway/changes.cc gateway/channel.cc gateway/connection.cc
   gateway/control.cc gateway/gateway.cc gateway/intake.cc gateway/listener.cc gateway/permission.cc
-  gateway/reads.cc gateway/responses.cc gateway/status.cc gateway/stream.cc
+  gateway/reads.cc gateway/responses.cc gateway/status.cc gateway/stream.cc gateway/usher.cc
   balancer.cc monitor.cc recovery.cc server.cc verify.cc)
 set_source_files_properties(${other_sources} PROPERTIES UNITY_GROUP rest)
 
-add_library(bohm_actors ${caf_sources} ${other_sources})
+set(cluster_sources
+  cluster/etcd_log.cc cluster/follower.cc cluster/joining.cc cluster/keys.cc cluster/member.cc
+  cluster/presence.cc cluster/standing.cc cluster/trimming.cc)
+set_source_files_properties(${cluster_sources} PROPERTIES UNITY_GROUP cluster)
+
+add_library(bohm_actors ${caf_sources} ${cluster_sources} ${other_sources})
 set_target_properties(bohm_actors PROPERTIES UNITY_BUILD_MODE GROUP)
 target_link_libraries(bohm_actors PUBLIC bohm_config bohm_storage Threads::Threads
-                                  PRIVATE ${caf_core} OpenSSL::SSL spdlog::spdlog)
+                                  PRIVATE bohm_client bohm_etcd ${caf_core} OpenSSL::SSL
+                                          spdlog::spdlog PkgConfig::zstd)

@@ -24,7 +24,8 @@ class LogActor final : public Actor<LogHandle> {
     thread_.emplace(shared_.monitor, Role::log, 0);
     sync();  // Whatever the writer has begun with.
     return {[this](Append& message) { on_append(message); }, [this](Sync) { sync(); },
-            [this](Cut) { cut(); }, [this](Lead& message) { lead(message); }, [this](Stop) { stop(); }};
+            [this](Cut) { cut(); }, [this](Lead& message) { lead(message); },
+            [this](Stop) { stop(); }};
   }
 
   void on_append(Append& message) {

@@ -153,9 +153,7 @@ void Pipeline::start(const config::Topology& topology, engine::Sequencer::Mode m
 
 Pipeline::~Pipeline() = default;
 
-std::unique_ptr<engine::Admission> Pipeline::admission() {
-  return admission(application());
-}
+std::unique_ptr<engine::Admission> Pipeline::admission() { return admission(application()); }
 
 std::unique_ptr<engine::Admission> Pipeline::admission(
     std::shared_ptr<const engine::Application> next) {

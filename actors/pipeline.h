@@ -56,8 +56,8 @@ class Pipeline {
   [[nodiscard]] engine::Replay& replay();
   [[nodiscard]] const engine::BatchLimits& limits() const;
 
-  // Once the replay is finished: batches go to `log` from now on. If there is no application yet, it
-  // changes to `application`. Returns false if it has been deposed meanwhile.
+  // Once the replay is finished: batches go to `log` from now on. If there is no application yet,
+  // it changes to `application`. Returns false if it has been deposed meanwhile.
   [[nodiscard]] bool lead(std::shared_ptr<engine::Log> log, const engine::Application& application);
 
   [[nodiscard]] std::shared_ptr<const engine::Application> application() const;

@@ -38,7 +38,8 @@ Recovery::Recovery(std::shared_ptr<engine::Directory> directory,
       log_(*directory_, listing_, base_.segment) {
   const auto way_out = [path = directory_->path()](engine::Timestamp ts) {
     return fmt::format(
-        "Run the program that wrote the log, or serve a backup, or give up every call from there on "
+        "Run the program that wrote the log, or serve a backup, or give up every call from there "
+        "on "
         "with `bohm restore {} NEW --until {}` and serve NEW",
         path, number(ts) - 1);
   };

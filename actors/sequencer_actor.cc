@@ -22,7 +22,8 @@ class SequencerActor final : public Actor<SequencerHandle> {
                        {topology.stages.cc.threads, topology.stages.execution.threads},
                        topology.history,
                        topology.keep_ids,
-                       mode, topology.cluster.has_value()},
+                       mode,
+                       topology.cluster.has_value()},
                    std::move(environment)),
         balancer_(topology.stages) {}
 

@@ -2,6 +2,7 @@
 
 #include <sys/resource.h>
 
+#include "actors/cluster/member.h"
 #include "actors/gateway/gateway.h"
 #include "actors/pipeline.h"
 
@@ -35,8 +36,17 @@ Listener listen_safely(const config::Topology& topology, const schema::Address& 
 }  // namespace
 
 Server::Server(const config::Topology& topology, const engine::Application& application,
-               const GatewayLimits& limits) {
+               const GatewayLimits& limits, std::function<void(const std::string&)> on_failure) {
   Listener listener = listen_safely(topology, topology.listen);  // First, as the likeliest to fail.
+  address_ = listener.address();
+  if (topology.cluster) {
+    config::Topology bound = topology;  // With the ports that it has got, for others to be told.
+    bound.listen = address_;
+    listener.close();
+    member_ = std::make_unique<cluster::Member>(std::move(bound), application,
+                                                limits_of(topology, limits), std::move(on_failure));
+    return;
+  }
   pipeline_ = std::make_unique<Pipeline>(topology, application);
   gateway_ = std::make_unique<Gateway>(std::move(listener), *pipeline_, topology,
                                        limits_of(topology, limits));
@@ -45,9 +55,8 @@ Server::Server(const config::Topology& topology, const engine::Application& appl
 Server::~Server() = default;
 
 Descriptor Server::connect(const config::Token& token, std::string peer) {
-  return gateway_->connect(token, std::move(peer));
+  return member_ ? member_->connect(token, std::move(peer))
+                 : gateway_->connect(token, std::move(peer));
 }
-
-const schema::Address& Server::address() const { return gateway_->address(); }
 
 }  // namespace bohm::actors

@@ -1,6 +1,7 @@
 // A whole server: the pipeline, and the gateway that feeds it from the network.
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "actors/entrance.h"
@@ -11,6 +12,9 @@
 
 namespace bohm::actors {
 
+namespace cluster {
+class Member;
+}
 class Gateway;
 class Pipeline;
 
@@ -20,20 +24,26 @@ class Server final : private Entrance {
   // Returns once it takes calls. Throws std::runtime_error, which names the cause, if it cannot: a
   // port in use, a core that the process may not use, or a wrong procedure (DefinitionError),
   // or a storage directory that it cannot recover (StorageError).
+  //
+  // A cluster's server may later find that it cannot go on. It then takes no more connections, and
+  // calls `on_failure` with the cause, on a thread of its own, which must not destroy it.
   Server(const config::Topology& topology, const engine::Application& application,
-         const GatewayLimits& limits = {});
+         const GatewayLimits& limits = {}, std::function<void(const std::string&)> on_failure = {});
 
   // Finishes and answers what was sequenced, writes a last checkpoint, and stops every thread.
   ~Server();
 
   // Where it listens, with the port that it got.
-  [[nodiscard]] const schema::Address& address() const;
+  [[nodiscard]] const schema::Address& address() const { return address_; }
 
+  // Only of a lone server.
   [[nodiscard]] Pipeline& pipeline() { return *pipeline_; }
 
  private:
   Descriptor connect(const config::Token& token, std::string peer) override;
 
+  schema::Address address_;
+  std::unique_ptr<cluster::Member> member_;  // Or else these two.
   std::unique_ptr<Pipeline> pipeline_;
   std::unique_ptr<Gateway> gateway_;
 };

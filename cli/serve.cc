@@ -91,13 +91,18 @@ int serve(const std::string& topology_file) {
   engine::Application application = config::read_application(topology.application);
   raise_open_files_limit();
 
+  std::optional<std::string> failure;
   {
-    actors::Server server(topology, application);
+    actors::Server server(topology, application, {}, [&](const std::string& why) {
+      failure = why;
+      kill(getpid(), SIGTERM);
+    });
     stop.end_start();
     if (!topology.storage) {
       spdlog::warn("data is kept in memory only, and is lost when the server stops");
     }
-    if (server.pipeline().admission()->procedures().catalog().tables().empty()) {
+    if (!topology.cluster &&
+        server.pipeline().admission()->procedures().catalog().tables().empty()) {
       spdlog::warn("there are no tables: the topology's 'application' names a file that has them");
     }
     application = {};  // The server has its own. This one would keep replaced plugins loaded.
@@ -106,6 +111,7 @@ int serve(const std::string& topology_file) {
 
     spdlog::info("{}: finishing the calls that are sequenced", stop.wait());
   }
+  if (failure) throw std::runtime_error(*failure);
   spdlog::info("stopped");
   return 0;
 }

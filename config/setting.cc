@@ -215,10 +215,9 @@ std::vector<Setting> Setting::entries() const {
   return entries;
 }
 
-void Setting::allow_keys(Words known, Words reserved) const {
+void Setting::allow_keys(Words known) const {
   for (Setting& entry : entries()) {
     if (contains(known, entry.key_)) continue;
-    if (contains(reserved, entry.key_)) entry.fail("this version of bohm does not support it");
     std::string hint = engine::suggest(entry.key_, known);
     if (hint.empty()) hint = "; expected " + alternatives(known);
     entry.name_ = name_;

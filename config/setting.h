@@ -60,9 +60,8 @@ class Setting {
   [[nodiscard]] std::vector<Setting> items(std::size_t max_count) const;
   [[nodiscard]] std::vector<Setting> entries(std::size_t max_count) const;
 
-  // For a map whose keys are fixed: refuses any other, and any that appears twice. A reserved key
-  // is no misspelling, so it is refused with no suggestion.
-  void allow_keys(Words known, Words reserved = {}) const;
+  // For a map whose keys are fixed: refuses any other, and any that appears twice.
+  void allow_keys(Words known) const;
   [[nodiscard]] std::optional<Setting> find(std::string_view key) const;
   [[nodiscard]] Setting require(std::string_view key) const;
 

@@ -118,7 +118,8 @@ Cluster::EtcdTls read_etcd_tls(const Setting& setting) {
 
 schema::Address read_reachable_address(const Setting& setting) {
   schema::Address address = read_address(setting);
-  if (address.port == 0 || address.is_wildcard()) setting.fail("nobody can connect to that address");
+  if (address.port == 0 || address.is_wildcard())
+    setting.fail("nobody can connect to that address");
   return address;
 }
 
@@ -129,7 +130,8 @@ Cluster read_cluster(const Setting& setting, const Topology& topology) {
   Cluster cluster{name.text()};
   std::string word = cluster.name;
   std::replace(word.begin(), word.end(), '-', '_');
-  if (!engine::is_name(word)) name.fail(fmt::format("{}; hyphens are allowed too", engine::name_rule));
+  if (!engine::is_name(word))
+    name.fail(fmt::format("{}; hyphens are allowed too", engine::name_rule));
 
   const Setting etcd = setting.require("etcd");
   for (const Setting& member : etcd.items(max_etcd_members)) {
@@ -148,13 +150,16 @@ Cluster read_cluster(const Setting& setting, const Topology& topology) {
   }
   if (const auto lease = setting.find("lease")) {
     cluster.lease = std::chrono::floor<std::chrono::seconds>(lease->duration());
-    if (cluster.lease != lease->duration() || cluster.lease < min_lease || cluster.lease > max_lease) {
-      lease->fail(fmt::format("expected whole seconds from {}s to {}s", min_lease.count(), max_lease.count()));
+    if (cluster.lease != lease->duration() || cluster.lease < min_lease ||
+        cluster.lease > max_lease) {
+      lease->fail(fmt::format("expected whole seconds from {}s to {}s", min_lease.count(),
+                              max_lease.count()));
     }
   }
   if (const auto most = setting.find("max_log")) {
     cluster.max_log_bytes = most->size_bytes();
-    if (cluster.max_log_bytes < min_etcd_log_bytes) fail_below(*most, min_etcd_log_bytes >> 10U, "KiB");
+    if (cluster.max_log_bytes < min_etcd_log_bytes)
+      fail_below(*most, min_etcd_log_bytes >> 10U, "KiB");
   }
   return cluster;
 }
@@ -199,9 +204,9 @@ Topology read_topology(const std::filesystem::path& file) {
   if (const auto tables = root.find("tables")) {
     tables->fail("this belongs in an application file, which a topology names as 'application'");
   }
-  root.allow_keys(
-      {"listen", "http", "tls", "tokens", "allow_anonymous", "connections", "application", "stages",
-       "batch", "history", "keep_ids", "memory_limit", "storage", "cluster"});
+  root.allow_keys({"listen", "http", "tls", "tokens", "allow_anonymous", "connections",
+                   "application", "stages", "batch", "history", "keep_ids", "memory_limit",
+                   "storage", "cluster"});
 
   Topology topology;
   read_network(root, topology);
@@ -224,7 +229,8 @@ Topology read_topology(const std::filesystem::path& file) {
     }
   }
   if (const auto storage = root.find("storage")) topology.storage = read_storage(*storage);
-  if (const auto cluster = root.find("cluster")) topology.cluster = read_cluster(*cluster, topology);
+  if (const auto cluster = root.find("cluster"))
+    topology.cluster = read_cluster(*cluster, topology);
   if (const auto application = root.find("application")) {
     topology.application = application->readable_file();
   }

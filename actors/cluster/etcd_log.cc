@@ -125,9 +125,10 @@ void EtcdLog::append(std::string part, Mark mark) {
   const Keys& keys = link_.keys;
   mark.offset = head_.offset + part.size() + key_overhead_bytes;
   mark.epoch = epoch_;
-  const etcd::Transaction write{.conditions = {{keys.leader(), Of::creation, epoch_},
-                                               {keys.head(), Of::modification, head_revision_}},
-                                .puts = {{keys.log(mark), std::move(part)}, {keys.head(), encode(mark)}}};
+  const etcd::Transaction write{
+      .conditions = {{keys.leader(), Of::creation, epoch_},
+                     {keys.head(), Of::modification, head_revision_}},
+      .puts = {{keys.log(mark), std::move(part)}, {keys.head(), encode(mark)}}};
 
   for (const Clock::time_point deadline = Clock::now() + link_.patience();;) {
     try {

@@ -110,7 +110,8 @@ void Follower::run_entry() {
       for (const capnp::Text::Reader name : record.getProcedures()) names.emplace_back(name);
       replay_.number_procedures(names);
     }
-    if (auto submission = replay_.read({kind, engine::view_of(record.getBytes())}, pipeline_.limits())) {
+    if (auto submission =
+            replay_.read({kind, engine::view_of(record.getBytes())}, pipeline_.limits())) {
       pipeline_.submit(std::move(submission));
     }
     if (moves && record.getPosition() != position()) throw_gap();

@@ -99,7 +99,8 @@ void check_belongs(const Link& link, const engine::Directory& directory,
                                                         number(state.head.ts), number(end.ts))
                                           : "it knows no such cluster";
   throw Refusal(fmt::format(
-      "etcd has lost the log of the cluster '{0}', to which {1} belongs: {2}. Check 'cluster.etcd'. "
+      "etcd has lost the log of the cluster '{0}', to which {1} belongs: {2}. Check "
+      "'cluster.etcd'. "
       "If the log is gone, take the directory that is furthest on, remove the file '{3}' from it, "
       "and start a cluster of another name with it",
       link.keys.name(), directory.path(), lack, Membership::file));

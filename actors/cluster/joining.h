@@ -1,6 +1,7 @@
 // Settles whether a directory belongs in the cluster that etcd has, and fills one that lacks data.
 //
-// Everything here throws Refusal, StorageError and etcd::Error. After the last it can be done again.
+// Everything here throws Refusal, StorageError and etcd::Error. After the last it can be done
+// again.
 #pragma once
 
 #include "actors/cluster/link.h"

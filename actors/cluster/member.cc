@@ -37,8 +37,8 @@ Member::Member(config::Topology topology, engine::Application application,
       self_(peer_of(topology_)),
       link_(*topology_.cluster),
       standing_(link_.keys.name()),
-      directory_(open_directory(topology_.storage.value().directory,
-                                engine::Directory::Access::write)) {
+      directory_(
+          open_directory(topology_.storage.value().directory, engine::Directory::Access::write)) {
   check_directory();
   join(false);
   start();
@@ -100,8 +100,8 @@ void Member::start() {
   }
 
   // The port is shut while the server cannot answer, so that clients try the next.
-  auto gateway =
-      std::make_unique<Gateway>(Listener(topology_.listen), *pipeline_, topology_, limits_, &standing_);
+  auto gateway = std::make_unique<Gateway>(Listener(topology_.listen), *pipeline_, topology_,
+                                           limits_, &standing_);
   if (!presence_) presence_.emplace(link_, self_at(end));
   const std::lock_guard lock(gateway_mutex_);
   gateway_ = std::move(gateway);
@@ -145,7 +145,7 @@ void Member::run() {
     failure = error.what();
   }
   stop();
-  if (failure) on_failure_(*failure);
+  if (failure && on_failure_) on_failure_(*failure);
 }
 
 std::optional<State> Member::follow() {
@@ -292,7 +292,8 @@ void Member::persist(const std::function<void()>& step) {
 // The log gets each cause once.
 void Member::complain(const std::string& trouble) {
   standing_.show_trouble(trouble);
-  if (std::exchange(complaint_, trouble) != trouble && !trouble.empty()) spdlog::warn("{}", trouble);
+  if (std::exchange(complaint_, trouble) != trouble && !trouble.empty())
+    spdlog::warn("{}", trouble);
 }
 
 }  // namespace bohm::actors::cluster

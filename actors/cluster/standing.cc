@@ -49,8 +49,9 @@ Referral Standing::referral() const {
             view_.leader_http};
   }
   return {problem(engine::Code::no_leader,
-                  view_.trouble.empty() ? "is choosing a leader"
-                                        : "has no leader that this server knows: " + view_.trouble)};
+                  view_.trouble.empty()
+                      ? "is choosing a leader"
+                      : "has no leader that this server knows: " + view_.trouble)};
 }
 
 void Standing::show(View view) {

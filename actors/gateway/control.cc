@@ -82,7 +82,8 @@ void Control::scale(const ConnectionPtr& connection, schema::Scale::Reader scale
 
 void Control::send_status(Connection& connection) {
   if (!connection.stream.open()) return;
-  append_status(connection.stream.outbox(), pipeline_, intake_.procedures(), intake_.traffic(), standing_);
+  append_status(connection.stream.outbox(), pipeline_, intake_.procedures(), intake_.traffic(),
+                standing_);
 }
 
 void Control::checkpoint(const ConnectionPtr& connection) {

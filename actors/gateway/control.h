@@ -19,7 +19,8 @@ class Control {
         limits_(limits),
         errands_(errands),
         intake_(intake),
-        changes_(changes), standing_(standing) {}
+        changes_(changes),
+        standing_(standing) {}
 
   // Answers the connection's request, or starts to: see `awaits_actor` and `download`.
   void serve(const ConnectionPtr& connection);

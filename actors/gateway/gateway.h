@@ -28,8 +28,6 @@ class Gateway {
   // Answers the calls that were sequenced, refuses the others that it has read, and closes.
   ~Gateway();
 
-  [[nodiscard]] const schema::Address& address() const { return listener_.address(); }
-
   // For any thread: one end of a new connection from inside the process, which has no TLS and
   // begins with `token`. Throws std::system_error.
   [[nodiscard]] Descriptor connect(const config::Token& token, std::string peer);

@@ -27,7 +27,8 @@ void check_role(const config::Token& token, config::Role needed, std::string_vie
 }  // namespace
 
 config::Token peer_token(std::string_view secret) {
-  return {peer_name, config::Role::read, std::vector<std::string>(), config::Token::digest_of(secret)};
+  return {peer_name, config::Role::read, std::vector<std::string>(),
+          config::Token::digest_of(secret)};
 }
 
 bool is_peer(const config::Token& token) { return token.name == peer_name; }

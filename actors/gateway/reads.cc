@@ -96,7 +96,9 @@ void Reads::serve(const ConnectionPtr& connection, const engine::ProcedureSet& p
     if (std::erase(running_, job.get()) != 0) free_runners_.push_back(job->runner);
     start_waiting();
     if (!asker.stream.open()) return;
-    if (job->is_for_another_server()) return asker.end_with({{engine::Code::no_leader, "this server is leaving its cluster, or no longer leads it"}});
+    if (job->is_for_another_server())
+      return asker.end_with(
+          {{engine::Code::no_leader, "this server is leaving its cluster, or no longer leads it"}});
     count(*job);
     asker.request->skip_calls(job->outcomes.size());
     append_outcomes(asker.stream.outbox(), job->outcomes, job->bytes, asker.request->has_calls());

@@ -239,7 +239,8 @@ void append_application(engine::ByteBuffer& out, const engine::ProcedureSet& pro
 }
 
 void append_status(engine::ByteBuffer& out, Pipeline& pipeline,
-                   const engine::ProcedureSet& procedures, const Traffic& traffic, const cluster::Standing* standing) {
+                   const engine::ProcedureSet& procedures, const Traffic& traffic,
+                   const cluster::Standing* standing) {
   append_copy(out, [&](schema::Response::Builder response) {
     auto status = response.initStatus();
     set_status(status, pipeline, procedures, traffic);

@@ -29,7 +29,8 @@ void append_error(engine::ByteBuffer& out, const engine::Problem& problem);
 void append_last_word(engine::ByteBuffer& out, const cluster::Referral& referral);
 void append_application(engine::ByteBuffer& out, const engine::ProcedureSet& procedures);
 void append_status(engine::ByteBuffer& out, Pipeline& pipeline,
-                   const engine::ProcedureSet& procedures, const Traffic& traffic, const cluster::Standing* standing);
+                   const engine::ProcedureSet& procedures, const Traffic& traffic,
+                   const cluster::Standing* standing);
 void append_authenticated(engine::ByteBuffer& out);
 void append_applied(engine::ByteBuffer& out, engine::Timestamp ts,
                     std::span<const std::string> changes);

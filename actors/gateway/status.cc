@@ -99,7 +99,9 @@ void set_status(schema::Status::Builder status, Pipeline& pipeline,
 
 void set_cluster(schema::Status::Builder status, const cluster::Standing& standing) {
   const cluster::View view = standing.view();
-  const auto lag_of = [&](std::uint64_t ts) { return number(view.ts) - std::min(ts, number(view.ts)); };
+  const auto lag_of = [&](std::uint64_t ts) {
+    return number(view.ts) - std::min(ts, number(view.ts));
+  };
   status.setRole(standing.leads() ? "leader" : "follower");
   auto to = status.initCluster();
   to.setName(standing.cluster());

@@ -1,7 +1,7 @@
 // Decides, for a server in a cluster, which requests it may serve, and sends the others on.
 //
-// A leader's writes need no care here, since the log refuses one that has been deposed. Its reads of
-// a snapshot pass no log, so each waits until etcd has confirmed the lead.
+// A leader's writes need no care here, since the log refuses one that has been deposed. Its reads
+// of a snapshot pass no log, so each waits until etcd has confirmed the lead.
 #pragma once
 
 #include "actors/cluster/standing.h"

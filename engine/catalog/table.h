@@ -139,7 +139,8 @@ class Table {
 
   // Whether a row is known to keep all its entries, by its non-key record before and after a write.
   [[nodiscard]] bool keeps_entries(const char* before, const char* after) const {
-    return std::ranges::all_of(indexed_, [&](const Column* each) { return each->is_same(before, after); });
+    return std::ranges::all_of(indexed_,
+                               [&](const Column* each) { return each->is_same(before, after); });
   }
 
   [[nodiscard]] std::uint16_t layout() const { return layout_; }
@@ -202,7 +203,7 @@ class Table {
   Record key_;
   Record rest_;
   std::vector<Index> indexes_;
-  std::vector<const Column*> indexed_;  // Outside the key.
+  std::vector<const Column*> indexed_;                 // Outside the key.
   std::vector<std::shared_ptr<const Table>> earlier_;  // By layout.
 };
 

@@ -163,8 +163,7 @@ std::shared_ptr<Batch> Sequencer::seal(std::shared_ptr<Batch> batch) {
   batch->seal(next_, layout_, environment_.tuning);
   batch->changes_application = std::exchange(application_is_new_, false);
   batch->has_digest = mode_ != Mode::in_memory;
-  batch->durable =
-      !logs() || (batch->tasks().empty() && !batch->changes_application);
+  batch->durable = !logs() || (batch->tasks().empty() && !batch->changes_application);
   next_.number = next(next_.number);
   next_.first_ts = batch->end_ts();
 

@@ -101,7 +101,9 @@ class Sequencer {
     bool executed = false;
   };
 
-  [[nodiscard]] bool replays() const { return mode_ == Mode::replaying || mode_ == Mode::following; }
+  [[nodiscard]] bool replays() const {
+    return mode_ == Mode::replaying || mode_ == Mode::following;
+  }
   [[nodiscard]] bool logs() const { return mode_ == Mode::logging || mode_ == Mode::following; }
   [[nodiscard]] bool can_join_batch() const;  // The next submission.
   [[nodiscard]] std::shared_ptr<Submission> dequeue();

@@ -115,7 +115,8 @@ void add_application(FileEncoder& out, const Application& application) {
   out.add(RecordKind::application, message);
 }
 
-StoredApplication read_application_record(std::string_view record, const std::shared_ptr<const Application>& earlier,
+StoredApplication read_application_record(std::string_view record,
+                                          const std::shared_ptr<const Application>& earlier,
                                           const std::vector<Module>& modules) {
   RecordMessage message(record);
   const Stored::Reader stored = message.root<Stored>();

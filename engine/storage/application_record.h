@@ -20,8 +20,8 @@ struct StoredApplication {
 // Its tables take over the rows of those of `earlier`, if there is one. The embedding program's own
 // procedures cannot be stored, so it gets those of `modules` that it had, by name.
 // Throws DefinitionError or kj::Exception.
-[[nodiscard]] StoredApplication read_application_record(std::string_view record,
-                                                        const std::shared_ptr<const Application>& earlier,
-                                                        const std::vector<Module>& modules);
+[[nodiscard]] StoredApplication read_application_record(
+    std::string_view record, const std::shared_ptr<const Application>& earlier,
+    const std::vector<Module>& modules);
 
 }  // namespace bohm::engine

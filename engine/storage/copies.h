@@ -25,7 +25,8 @@ class BackupWriter {
   std::uint64_t bytes_ = 0;
 };
 
-// For a directory that has only a backup's checkpoint. Checks that, and returns its last transaction.
+// For a directory that has only a backup's checkpoint. Checks that, and returns its last
+// transaction.
 Timestamp begin_log_after_backup(Directory& directory);
 
 // Gives `to` the state of `from` just after the transaction `until`. It runs no procedure, and

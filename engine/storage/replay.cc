@@ -44,7 +44,8 @@ void Replay::number_procedures(const std::vector<std::string>& names) {
   procedures_.clear();
   for (const std::string& name : stored_.procedures = names) {
     const auto found = own_numbers_.find(name);
-    procedures_.push_back(found != own_numbers_.end() ? std::optional(found->second) : std::nullopt);
+    procedures_.push_back(found != own_numbers_.end() ? std::optional(found->second)
+                                                      : std::nullopt);
   }
 }
 
@@ -80,7 +81,7 @@ std::shared_ptr<Submission> Replay::read_batch(std::string_view record) {
     }
     if (!procedures_[procedure]) {
       throw_differs(ts_ + 1, fmt::format("cannot be run: this program has no procedure {}",
-                                    quote(stored_.procedures[procedure])));
+                                         quote(stored_.procedures[procedure])));
     }
     try {
       admission_->add_logged(*procedures_[procedure], packed,
