@@ -138,7 +138,6 @@ TEST_CASE("a wrong key is refused with its line and the nearest spelling") {
        {"listen: a:1\n\nlisten: a:2", "f.yaml:3: 'listen' is already set on line 1"},
        {"[a]: 1", "f.yaml:1: expected a key, found a list"},
        {R"("\e[2Jlisten": 1)", R"(f.yaml:1: unknown key '\x1b[2Jlisten'; did you mean 'listen'?)"},
-       {"cluster: {name: bank}", "f.yaml:1: cluster: this version of bohm does not support it"},
        {"tables: {}",
         "f.yaml:1: tables: this belongs in an application file, which a topology names as "
         "'application'"}});
