@@ -38,6 +38,7 @@ add_subdirectory(engine)
 add_subdirectory(config)
 add_subdirectory(actors)
 add_subdirectory(client)
+add_subdirectory(json)
 add_subdirectory(cli)
 add_subdirectory(bench)
 add_subdirectory(engine/plugin) # After the programs, which it installs.

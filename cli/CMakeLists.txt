@@ -10,7 +10,6 @@ add_executable(bohm
   describe.cc
   dump.cc
   invocation.cc
-  json_reader.cc
   line_reader.cc
   log.cc
   main.cc
@@ -20,5 +19,5 @@ add_executable(bohm
   storage.cc)
 set_source_files_properties(main.cc PROPERTIES
                             COMPILE_DEFINITIONS BOHM_VERSION="${PROJECT_VERSION}")
-target_link_libraries(bohm PRIVATE bohm_actors bohm_client bohm_config bohm_lua
+target_link_libraries(bohm PRIVATE bohm_actors bohm_client bohm_config bohm_json bohm_lua
                                    Boost::program_options simdjson::simdjson spdlog::spdlog)

@@ -10,9 +10,9 @@
 #include <optional>
 
 #include "cli/commands.h"
-#include "cli/json_reader.h"
 #include "cli/line_reader.h"
 #include "cli/output.h"
+#include "json/reader.h"
 
 namespace bohm::cli {
 namespace {
@@ -22,18 +22,6 @@ using client::Outcome;
 using client::Value;
 
 constexpr std::size_t max_waiting_refusals = 4096;
-
-void append_outcome(std::string& out, const Outcome& outcome) {
-  out.append(R"({"status":")").append(name(outcome.status)).append("\"");
-  if (outcome.ts != 0) out.append(R"(,"ts":)").append(std::to_string(outcome.ts));
-  if (outcome.committed()) {
-    append_json(out += R"(,"result":)", outcome.result);
-  } else {
-    append_json_string(out += R"(,"reason":)", outcome.reason);
-    append_json_string(out += R"(,"code":)", outcome.code);
-  }
-  out += "}\n";
-}
 
 ExitCode exit_code(const Outcome& outcome) {
   if (outcome.committed()) return all_done;
@@ -45,8 +33,8 @@ ExitCode exit_code(const Outcome& outcome) {
 
 ExitCode report(const Outcome& outcome) {
   std::string text;
-  append_outcome(text, outcome);
-  print(text);
+  json::append_outcome(text, outcome);
+  print(text + '\n');
   return exit_code(outcome);
 }
 
@@ -99,8 +87,8 @@ Value typed(const std::string& word, Value::Kind type) {
 // JSON, or else a string. What is plainly meant as JSON, or as a number, never becomes a string.
 Value untyped(const std::string& word) {
   try {
-    return JsonReader().value(word);
-  } catch (const JsonError&) {
+    return json::Reader().value(word);
+  } catch (const json::Error&) {
     const std::size_t first = word.find_first_not_of(" \t\r\n");
     const bool structured = first != std::string::npos && first == word.find_first_of("{[\"");
     double ignored = 0;
@@ -120,7 +108,7 @@ Outcome call_with_words(client::Client& client, std::string_view procedure,
     const auto type = type_of(application, procedure, words, args.size());
     try {
       args.push_back(type ? typed(word, *type) : untyped(word));
-    } catch (const JsonError& error) {
+    } catch (const json::Error& error) {
       return refusal("bad_arguments",
                      fmt::format("argument {}: {}", args.size() + 1, error.what()));
     }
@@ -173,7 +161,8 @@ class Transcript {
   };
 
   void append(const Outcome& outcome) {
-    append_outcome(text_, outcome);
+    json::append_outcome(text_, outcome);
+    text_ += '\n';
     worst_ = std::max(worst_, exit_code(outcome));
   }
 
@@ -204,7 +193,7 @@ int call(const Destination& to, std::string_view procedure, std::span<const std:
 int call_file(const Destination& to, const std::string& file, client::CallOptions options) {
   options.from_json = true;
   LineReader lines(file);
-  JsonReader json;
+  json::Reader reader;
   Transcript transcript;
   client::Client client = to.connect([&] { transcript.flush(); });
   std::uint64_t calls = 0;
@@ -222,13 +211,13 @@ int call_file(const Destination& to, const std::string& file, client::CallOption
       refuse(*line, "too_large", fmt::format("it is longer than {} MiB", max_line_bytes >> 20U));
     } else if (line->text.find_first_not_of(" \t") != std::string_view::npos) {
       try {
-        Call call = json.call(line->text);
+        json::Call call = reader.call(line->text);
         options.id = std::move(call.id);
         client.call_async(
             call.procedure, call.args, [&](Outcome&& outcome) { transcript.add_answer(outcome); },
             options);
         ++calls;
-      } catch (const JsonError& error) {
+      } catch (const json::Error& error) {
         refuse(*line, "bad_request", error.what());
       }
     }

@@ -1,19 +1,18 @@
-// Writes values as text that stays text: nothing stored can steer a terminal or break a line.
+// What the commands share for printing.
 #pragma once
 
 #include <cstdint>
 #include <string>
 #include <string_view>
 
-#include "client/value.h"
+#include "json/writer.h"
 
 namespace bohm::cli {
 
-// On one line. An int64 is exact, a float64 has a point or an exponent, and bytes are base64.
-void append_json(std::string& out, const client::Value& value);
-void append_json_string(std::string& out, std::string_view text);
-
-[[nodiscard]] std::string to_base64(std::string_view bytes);
+using json::append_json;
+using json::append_json_string;
+using json::escape_controls;
+using json::to_base64;
 
 // As in "512 B" and "1.5 GiB".
 [[nodiscard]] std::string format_size(std::uint64_t bytes);
@@ -25,9 +24,6 @@ template <class Items, class Describe>
   for (const auto& item : items) text.append(text.empty() ? "" : ", ").append(describe(item));
   return text;
 }
-
-// Writes each control character as \u001b, except for those in `kept`.
-[[nodiscard]] std::string escape_controls(std::string_view text, std::string_view kept = {});
 
 // Writes to standard output at once. Throws std::system_error if it cannot.
 void print(std::string_view text);

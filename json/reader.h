@@ -1,6 +1,7 @@
 // Reads values and calls from JSON. No integer passes through a double.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <stdexcept>
 #include <string>
@@ -8,9 +9,9 @@
 
 #include "client/value.h"
 
-namespace bohm::cli {
+namespace bohm::json {
 
-class JsonError : public std::runtime_error {
+class Error : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
 };
@@ -21,20 +22,23 @@ struct Call {
   std::string id;  // Empty for none.
 };
 
-// It keeps its buffers from one text to the next. Both methods throw JsonError.
-class JsonReader {
+// It keeps its buffers from one text to the next. Every method throws Error.
+class Reader {
  public:
-  JsonReader();
-  ~JsonReader();
+  Reader();
+  ~Reader();
 
   [[nodiscard]] client::Value value(std::string_view text);
 
   // Of the form {"procedure": NAME, "args": [...], "id": ID}.
   [[nodiscard]] Call call(std::string_view text);
 
+  // Of one call or a list of them, each of which goes to `take`. Returns whether it is a list.
+  bool calls(std::string_view text, const std::function<void(Call&&)>& take);
+
  private:
   class Parser;
   std::unique_ptr<Parser> parser_;
 };
 
-}  // namespace bohm::cli
+}  // namespace bohm::json

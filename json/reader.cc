@@ -1,4 +1,4 @@
-#include "cli/json_reader.h"
+#include "json/reader.h"
 
 #include <simdjson.h>
 
@@ -8,13 +8,14 @@
 
 #include "engine/base/text.h"
 
-namespace bohm::cli {
+namespace bohm::json {
 namespace {
 
 namespace dom = simdjson::dom;
 using client::Value;
 
-constexpr const char* call_form = R"(a call is {"procedure": NAME, "args": [...]} on one line)";
+constexpr const char* call_form = R"(a call is {"procedure": NAME, "args": [...]})";
+constexpr const char* line_form = R"(a call is {"procedure": NAME, "args": [...]} on one line)";
 
 std::string explain(simdjson::error_code error, std::string_view text) {
   if (text.find('\0') != std::string_view::npos) {
@@ -61,7 +62,7 @@ Value to_value(dom::element element) {
     case dom::element_type::INT64:
       return std::int64_t(element);
     case dom::element_type::UINT64:
-      throw JsonError(std::to_string(std::uint64_t(element)) + " is too large for an int64");
+      throw Error(std::to_string(std::uint64_t(element)) + " is too large for an int64");
     case dom::element_type::DOUBLE:
       return double(element);
     case dom::element_type::STRING:
@@ -78,15 +79,44 @@ Value to_value(dom::element element) {
 
 constexpr auto call_keys = std::to_array<std::string_view>({"procedure", "args", "id"});
 
+Call to_call(dom::element root, const char* form) {
+  if (!root.is_object()) throw Error(form);
+
+  Call call;
+  std::array<bool, call_keys.size()> given{};
+  for (const auto [key, value] : dom::object(root)) {
+    const auto* const known = std::ranges::find(call_keys, key);
+    if (known == call_keys.end()) {
+      throw Error("a call has no key " + engine::quote(key) + engine::suggest(key, call_keys));
+    }
+    if (std::exchange(given[known - call_keys.begin()], true)) {
+      throw Error(engine::quote(key) + " is given twice");
+    }
+    if (key == "args") {
+      if (!value.is_array()) throw Error("'args' must be a list");
+      call.args = to_list(dom::array(value));
+    } else if (key == "id") {
+      // Whoever gives an id counts on it, so one that is empty must not pass for none.
+      if (value.is_string()) call.id = std::string_view(value);
+      if (call.id.empty()) throw Error("'id' must be a string that is not empty");
+    } else {
+      if (!value.is_string()) throw Error("'procedure' must be a string");
+      call.procedure = std::string_view(value);
+    }
+  }
+  if (!given[0]) throw Error(std::string("'procedure' is missing: ") + form);
+  return call;
+}
+
 }  // namespace
 
-class JsonReader::Parser {
+class Reader::Parser {
  public:
   // The element lasts until the next text.
   dom::element parse(std::string_view text) {
     dom::element root;
     if (const auto error = parser_.parse(text.data(), text.size()).get(root)) {
-      throw JsonError(explain(error, text));
+      throw Error(explain(error, text));
     }
     return root;
   }
@@ -95,39 +125,29 @@ class JsonReader::Parser {
   dom::parser parser_;
 };
 
-JsonReader::JsonReader() : parser_(std::make_unique<Parser>()) {}
-JsonReader::~JsonReader() = default;
+Reader::Reader() : parser_(std::make_unique<Parser>()) {}
+Reader::~Reader() = default;
 
-Value JsonReader::value(std::string_view text) { return to_value(parser_->parse(text)); }
+Value Reader::value(std::string_view text) { return to_value(parser_->parse(text)); }
 
-Call JsonReader::call(std::string_view text) {
+Call Reader::call(std::string_view text) { return to_call(parser_->parse(text), line_form); }
+
+bool Reader::calls(std::string_view text, const std::function<void(Call&&)>& take) {
   const dom::element root = parser_->parse(text);
-  if (!root.is_object()) throw JsonError(call_form);
-
-  Call call;
-  std::array<bool, call_keys.size()> given{};
-  for (const auto [key, value] : dom::object(root)) {
-    const auto* const known = std::ranges::find(call_keys, key);
-    if (known == call_keys.end()) {
-      throw JsonError("a call has no key " + engine::quote(key) + engine::suggest(key, call_keys));
-    }
-    if (std::exchange(given[known - call_keys.begin()], true)) {
-      throw JsonError(engine::quote(key) + " is given twice");
-    }
-    if (key == "args") {
-      if (!value.is_array()) throw JsonError("'args' must be a list");
-      call.args = to_list(dom::array(value));
-    } else if (key == "id") {
-      // Whoever gives an id counts on it, so one that is empty must not pass for none.
-      if (value.is_string()) call.id = std::string_view(value);
-      if (call.id.empty()) throw JsonError("'id' must be a string that is not empty");
-    } else {
-      if (!value.is_string()) throw JsonError("'procedure' must be a string");
-      call.procedure = std::string_view(value);
-    }
+  if (!root.is_array()) {
+    take(to_call(root, call_form));
+    return false;
   }
-  if (!given[0]) throw JsonError(std::string("'procedure' is missing: ") + call_form);
-  return call;
+  std::size_t number = 1;
+  try {
+    for (const dom::element item : dom::array(root)) {
+      take(to_call(item, call_form));
+      ++number;
+    }
+  } catch (const Error& error) {
+    throw Error("call " + std::to_string(number) + ": " + error.what());
+  }
+  return true;
 }
 
-}  // namespace bohm::cli
+}  // namespace bohm::json
