@@ -69,7 +69,8 @@ def output_of(words: list[str], build: Path) -> str:
 def figures_of(command: str, build: Path, server: Server | None = None) -> Figures:
     words = [*command.split(), "--json"]
     if server:
-        words += ["--server", server.address, "--server-pid", str(server.pid)]
+        words += ["--server", server.address]
+        words += ["--server-pid", str(server.pid)] if server.pid else []
     output = output_of(words, build)
     figures: Figures = json.loads(output)
     if not figures["verified"] or figures["transactions"] == 0:

@@ -35,7 +35,7 @@ class Storage(enum.Enum):
 @dataclass(frozen=True)
 class Server:
     address: str
-    pid: int
+    pid: int  # Zero for a cluster.
 
 
 @contextlib.contextmanager

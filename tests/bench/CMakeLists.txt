@@ -6,6 +6,12 @@ add_test(NAME bench_run
          COMMAND ${PROJECT_SOURCE_DIR}/bench/run --quick --build ${PROJECT_BINARY_DIR})
 set_tests_properties(bench_run PROPERTIES TIMEOUT 600)
 
+if(NOT BOHM_SANITIZE)
+  add_test(NAME deploy_cluster
+           COMMAND ${PROJECT_SOURCE_DIR}/deploy/cluster --build ${PROJECT_BINARY_DIR})
+  set_tests_properties(deploy_cluster PROPERTIES TIMEOUT 600)
+endif()
+
 # bench_refuses(NAME MESSAGE ARGUMENT...) expects bohm-bench to name what is wrong with its flags.
 function(bench_refuses name message)
   add_test(NAME bench_refuses_${name} COMMAND bohm-bench ${ARGN})
