@@ -285,3 +285,19 @@ test("a client that is closed for being idle stays usable, even if it does not r
   await watcher.status();
   for (const client of clients) resultOf(await client.call("count", [1]));
 });
+
+test("calls that a full server turns away all run once it has a place", async (t) => {
+  const { address } = await new Server(t).start("connections: {max: 1}");
+  const first = await connect(t, address);
+  await first.status();
+  const second = await connect(t, address, { reconnectTimeoutMs: 60_000 });
+  const impatient = await connect(t, address, { reconnectTimeoutMs: 100 });
+  const calls = count(20_000).map(() => second.call("count", [1]));
+  const refused = await Promise.all(count(20_000).map(() => impatient.call("count", [1])));
+  assert.deepEqual(new Set(refused.map(brief)), new Set(["refused too_many_connections"]));
+  first.close();
+  assert.deepEqual(
+    (await Promise.all(calls)).map(resultOf),
+    count(20_000).map((at) => BigInt(at + 1)),
+  );
+});

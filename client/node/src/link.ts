@@ -28,6 +28,21 @@ export interface LinkEvents {
   lost(code: "connection_lost" | "bad_response", cause: string): void;
 }
 
+// A server that closes with requests unread resets the connection, and Node would destroy the socket
+// at the next write, with the server's last answers still in it. So such a write never completes,
+// and it is the reading that ends the connection.
+function outliveResets(socket: Socket): void {
+  type Done = (error?: NodeJS.ErrnoException | null) => void;
+  const unlessReset =
+    (done: Done): Done =>
+    (error) => {
+      if (error?.code !== "EPIPE" && error?.code !== "ECONNRESET") done(error);
+    };
+  const [write, writev] = [socket._write.bind(socket), socket._writev?.bind(socket)];
+  socket._write = (chunk, encoding, done) => write(chunk, encoding, unlessReset(done));
+  if (writev) socket._writev = (chunks, done) => writev(chunks, unlessReset(done));
+}
+
 export class Link {
   readonly opened = performance.now();
   readonly #socket: Socket;
@@ -41,6 +56,7 @@ export class Link {
   constructor(socket: Socket, token: string, events: LinkEvents) {
     this.#socket = socket;
     this.#events = events;
+    outliveResets(socket);
     const lose = (cause: string): void => {
       if (!this.#destroyed) events.lost("connection_lost", cause);
     };
