@@ -47,9 +47,9 @@ Batch& batch_of(Timestamp ts, Batch& current) {
 }  // namespace
 
 bool Executor::process(Batch& batch) {
-  attempt_.begin_batch(batch);
   std::size_t shares = 0;
   for (; const std::optional<Batch::Share> share = batch.take_share(); ++shares) {
+    if (shares == 0) attempt_.begin_batch(batch);  // Only a share keeps the earlier batches alive.
     run_share(batch, *share);
   }
   await_put_aside(batch, 0);

@@ -1,5 +1,7 @@
 #include "engine/execution/range_scan.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 namespace bohm::engine {
@@ -8,6 +10,8 @@ namespace {
 // The rows of a chunk are fetched from memory together.
 constexpr std::size_t first_chunk_entries = 32;
 constexpr std::size_t most_chunk_entries = 128;
+
+constexpr std::size_t max_own_entry_bytes = 4U << 20U;
 
 template <class Visit>
 void scan_set(const EntrySet& set, const KeyRange& range, Visit visit) {
@@ -49,12 +53,20 @@ RangeScan::RangeScan(View& view, const Index& index, std::string_view prefix)
 void RangeScan::note_own_writes() {
   std::vector<View::Write> writes;
   view_.list_writes(writes);
+  std::size_t bytes = 0;
   for (const View::Write& write : writes) {
     if (write.table->id() != index_.table().id()) continue;
     own_keys_.emplace_back(write.key.bytes());
     if (!write.row) continue;
     scratch_.clear();
     index_.encode(write.row, scratch_);
+    if (scratch_.view() < low_ || scratch_.view() >= high_) continue;
+    if (bytes += scratch_.size(); bytes > max_own_entry_bytes) {
+      throw CallError(Code::too_large,
+                      fmt::format("this call has written over {} bytes of entries in that range of "
+                                  "{}: scan less of it, or before writing",
+                                  max_own_entry_bytes, index_.describe()));
+    }
     own_entries_.emplace(scratch_.view(), Timestamp{});
   }
   std::ranges::sort(own_keys_);

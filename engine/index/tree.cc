@@ -143,6 +143,7 @@ class Merge {
   }
 
   // Makes a level's entries into nodes of about equal size, and enters those in the level above.
+  // A split leaves two or more in each, however long the keys: that is what bounds the height.
   void flush(std::size_t height) {
     Level& from = level(height);
     const std::size_t count = from.count();
@@ -151,6 +152,7 @@ class Merge {
     for (std::size_t begin = 0, end = 0; begin < count; begin = end) {
       end = from.bytes(begin, count) < node_bytes ? count : std::min(begin + 2, count);
       while (end < count && from.bytes(begin, end) < share) ++end;
+      if (count - end == 1) end = count;
       const TreeNode* const node = from.make_node(begin, end, height, heap_);
       level(height + 1).add(node->key(0), std::bit_cast<std::uint64_t>(node));
     }

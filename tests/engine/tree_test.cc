@@ -120,5 +120,27 @@ TEST_CASE("a tree has what a std::map has, shows an update whole, and frees ever
   }
 }
 
+TEST_CASE("long keys that come one at a time, in either order, leave the tree shallow") {
+  for (const std::size_t length : {100, 175, 400, 19990}) {
+    for (const bool falling : {true, false}) {
+      Heap heap;
+      HeapCache cache(heap);
+      Tree tree;
+      std::size_t height = 0;
+      for (int number = 0; number < 256; ++number) {
+        std::string key(length, 'x');
+        key[0] = static_cast<char>(falling ? 255 - number : number);
+        Tree::Change change{key, 1, false};
+        std::vector<const TreeNode*> path;
+        tree.update({&change, 1}, cache, &path);
+        height = path.size();
+        for (const TreeNode* const node : path) node->free(cache);
+      }
+      CHECK(height <= 8);
+      tree.clear(cache);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace bohm::engine
