@@ -33,11 +33,8 @@ struct [[nodiscard]] Outcome {
   [[nodiscard]] bool committed() const { return status == Status::committed; }
 };
 
-// The code of a call that is refused because no server could be reached to take it.
-inline constexpr std::string_view not_sent_code = "not_sent";
-
-// The code of a call that is unknown because its answer never came.
-inline constexpr std::string_view connection_lost_code = "connection_lost";
+// Whether `code` says that no server would take a request from this client, whatever it asked for.
+[[nodiscard]] bool means_no_server(std::string_view code);
 
 // Something other than a call could not be done. what() is the reason.
 class Error : public std::runtime_error {

@@ -14,6 +14,8 @@
 namespace bohm::client {
 namespace {
 
+using Pace = Connection::Pace;
+
 // Sent, a request that is too large would end the connection.
 void check_request_size(std::size_t bytes) {
   if (bytes <= schema::MAX_REQUEST_BYTES) return;
@@ -32,12 +34,15 @@ capnp::Orphan<capnp::Text> copy_text(schema::Request::Builder request, std::stri
 }
 
 template <typename Build>
-void query(Connection& connection, Build build, const std::function<void(Response&)>& read) {
+void query(Connection& connection, Pace pace, Build build,
+           const std::function<void(Response&)>& read) {
   capnp::MallocMessageBuilder message;
-  build(message.initRoot<schema::Request>());
+  auto request = message.initRoot<schema::Request>();
+  request.setStale(connection.options().stale);
+  build(request);
   const auto frame = capnp::messageToFlatArray(message);
   check_request_size(frame.asChars().size());
-  connection.query({frame.asChars().begin(), frame.asChars().size()}, read);
+  connection.query({frame.asChars().begin(), frame.asChars().size()}, pace, read);
 }
 
 // Gives `take` what `read` finds in each response. Its exception must not pass through the driver.
@@ -54,7 +59,7 @@ void stream(Connection& connection, Build build, Piece (Response::*read)(), cons
     }
   };
   try {
-    query(connection, build, pass_on);
+    query(connection, Pace::slow, build, pass_on);
   } catch (const Error&) {
     if (!failure) throw;
   }
@@ -95,7 +100,7 @@ void Client::close() { connection_->close(); }
 Application Client::describe() {
   Application application;
   query(
-      *connection_, [](schema::Request::Builder request) { request.setDescribe(); },
+      *connection_, Pace::quick, [](schema::Request::Builder request) { request.setDescribe(); },
       [&](Response& response) { application = response.application(); });
   return application;
 }
@@ -103,7 +108,7 @@ Application Client::describe() {
 ServerStatus Client::status() {
   ServerStatus status;
   query(
-      *connection_, [](schema::Request::Builder request) { request.setStatus(); },
+      *connection_, Pace::quick, [](schema::Request::Builder request) { request.setStatus(); },
       [&](Response& response) { status = response.status(); });
   return status;
 }
@@ -116,7 +121,7 @@ ServerStatus Client::scale(const Scale& scale) {
     asked.setAuto(scale.automatic);
   };
   ServerStatus status;
-  query(*connection_, build, [&](Response& response) { status = response.status(); });
+  query(*connection_, Pace::slow, build, [&](Response& response) { status = response.status(); });
   return status;
 }
 
@@ -132,7 +137,7 @@ Applied Client::apply(std::span<const File> files, const ApplyOptions& options) 
     }
   };
   Applied applied;
-  query(*connection_, build, [&](Response& response) { applied = response.applied(); });
+  query(*connection_, Pace::slow, build, [&](Response& response) { applied = response.applied(); });
   return applied;
 }
 
@@ -149,7 +154,7 @@ void Client::dump(std::string_view table, const std::function<void(const Rows&)>
 Checkpointed Client::checkpoint() {
   Checkpointed written;
   query(
-      *connection_, [](schema::Request::Builder request) { request.setCheckpoint(); },
+      *connection_, Pace::slow, [](schema::Request::Builder request) { request.setCheckpoint(); },
       [&](Response& response) { written = response.checkpointed(); });
   return written;
 }

@@ -47,8 +47,8 @@ struct Options {
   // for good, so that no call takes effect after a gap. With zero it never reconnects.
   std::chrono::milliseconds reconnect_timeout{10000};
 
-  // A client that knows of another server takes this long without a byte, while calls wait, as a
-  // lost connection. With zero it waits for ever.
+  // A client that knows of another server takes this long without a byte, while a call, describe
+  // or status waits, as a lost connection. With zero it waits for ever.
   std::chrono::milliseconds silence_timeout{5000};
 
   // While this many calls, or calls of this many bytes, lack an outcome, a new call waits.
@@ -74,7 +74,7 @@ struct CallOptions {
   std::optional<std::uint64_t> at;
 
   // Unless it is empty, the call takes effect once however often it is sent, and the client sends
-  // it again after a lost connection. At most 256 bytes, and unique among all clients.
+  // it again after a lost connection. At most 256 bytes, and unique among a token's clients.
   std::string id;
 };
 
@@ -116,7 +116,7 @@ struct Scale {
 class Client {
  public:
   // Connects to the first of "HOST:PORT[,HOST:PORT...]" that answers. Throws ConnectionError if
-  // none does, and std::invalid_argument if the list is malformed.
+  // none does, and std::invalid_argument if the list is malformed or an option is wrong.
   explicit Client(std::string_view addresses, Options options = {});
 
   // Waits for every call's outcome. Never destroy a client on the thread of its loop.
@@ -143,7 +143,8 @@ class Client {
   void close();
 
   // These take their turn among the calls. They throw Error if the server says no, and
-  // ConnectionError if it is lost. They are never sent twice.
+  // ConnectionError if it is lost. But for the first two, they are sent again only if the server
+  // says that it has not begun on them.
   [[nodiscard]] Application describe();
   [[nodiscard]] ServerStatus status();
   ServerStatus scale(const Scale& scale);

@@ -38,7 +38,8 @@ bool reaches(std::size_t held, std::size_t limit, std::size_t extra) {
 
 Connection::Connection(std::string_view addresses, Options options)
     : options_(checked(std::move(options))),
-      dialer_(addresses, options_.connect_timeout, options_.reconnect_timeout),
+      dialer_(addresses, options_.connect_timeout, options_.reconnect_timeout,
+              options_.silence_timeout, options_.token, options_.tls),
       socket_(dialer_.dial()),
       loop_(options_.loop) {}
 
@@ -48,7 +49,7 @@ Connection::~Connection() {
   driver_ = Driver::caller;  // Keeps the loop out from here on.
   lock.unlock();
   watch(0);
-  if (loop_) loop_->settle();
+  if (loop_) loop_->forget(*this);
 }
 
 Outcome Connection::call(std::string_view procedure, Arguments arguments,
@@ -69,8 +70,9 @@ void Connection::call_async(std::string_view procedure, Arguments arguments, Cal
   ask_for_turn();
 }
 
-void Connection::query(std::string_view frame, const std::function<void(Response&)>& read) {
-  Query query{read};
+void Connection::query(std::string_view frame, Pace pace,
+                       const std::function<void(Response&)>& read) {
+  Query query{pace, read};
   queue_and_wait([&] {
     Exchange& exchange = queue_exchange();
     exchange.request.assign(frame);
@@ -111,6 +113,13 @@ void Connection::on_turn() {
   Lock lock(mutex_);
   asked_for_turn_ = false;
   drive_as_loop(lock, false);
+}
+
+// It reads first, since it may be this thread that has not been listening.
+void Connection::on_alarm() {
+  Lock lock(mutex_);
+  has_alarm_ = false;
+  drive_as_loop(lock, true, true);
 }
 
 bool Connection::in_callback() const {
@@ -201,7 +210,7 @@ void Connection::ask_for_turn() {
 
 void Connection::take_requests() {
   while (!queued_.empty() && (queued_.size() > 1 || sent_.size() < max_eager_requests)) {
-    if (queued_.front().is_calls()) queued_.front().request.seal();
+    if (queued_.front().is_calls()) queued_.front().request.seal(options_.stale);
     sending_.splice(sending_.end(), queued_, queued_.begin());
   }
 }
@@ -230,7 +239,7 @@ void Connection::drive_as_caller(Lock& lock) {
     finish_unanswerable();
     if (sent_.empty() && sending_.empty()) break;
     if (connected()) {
-      receive(0);
+      if (!receive(0)) check_silence();
     } else {
       Dialed dialed = redial(std::exchange(made_progress_, false));
       const Lock adopting(mutex_);
@@ -244,7 +253,7 @@ void Connection::drive_as_caller(Lock& lock) {
   ask_for_turn();
 }
 
-void Connection::drive_as_loop(Lock& lock, bool readable) {
+void Connection::drive_as_loop(Lock& lock, bool readable, bool alarmed) {
   if (driver_ != Driver::none) return;
   driver_ = Driver::loop;
 
@@ -254,7 +263,7 @@ void Connection::drive_as_loop(Lock& lock, bool readable) {
   }
   if (readable) {
     lock.unlock();
-    receive(MSG_DONTWAIT);
+    if (!receive(MSG_DONTWAIT) && alarmed) check_silence();
     run_after_callbacks();
     lock.lock();
     publish_progress();
@@ -272,6 +281,10 @@ void Connection::drive_as_loop(Lock& lock, bool readable) {
     publish_progress();
   }
   if (needs_server() && !redialing_.joinable()) start_redialing();
+  if (!has_alarm_ && minds_silence()) {
+    has_alarm_ = true;
+    loop_->set_alarm(*this, dialer_.silence_check_interval());
+  }
 
   driver_ = Driver::none;
   progressed_.notify_all();

@@ -6,9 +6,12 @@
 // The driver is the one thread that may use the socket just now. Mostly that is the loop, for one
 // turn. A blocking call that finds nothing ahead of it drives instead, and wakes no other thread.
 //
-// When the connection is lost, sent_ goes back to the front of sending_. Calls with ids are sent
-// again. The rest are settled: they have their answers, and only keep their place in line. A new
-// connection is sought while something waits to be sent.
+// When the connection is lost, sent_ goes back to the front of sending_. Calls with ids, and quick
+// queries, are sent again. The rest are settled: they have their answers, and only keep their place
+// in line. A new connection is sought while something waits to be sent.
+//
+// A server that says why it closes has run nothing that it has not answered. Then all is sent
+// again.
 //
 // A stopping server refuses calls. From the first such call with an id, answers are held back, for
 // its own must come first. Once all that was sent is answered, the connection counts as lost.
@@ -53,18 +56,25 @@ class Connection {
   // Like wait, but drops a callback's exception. It must come before the destructor.
   void drain() noexcept;
 
+  // A quick one has no effect, and a server that lives answers it at once.
+  enum class Pace : std::uint8_t { quick, slow };
+
   // Sends a request other than calls, and returns once `read` has had each of its responses.
-  void query(std::string_view frame, const std::function<void(Response&)>& read);
+  void query(std::string_view frame, Pace pace, const std::function<void(Response&)>& read);
+
+  [[nodiscard]] const Options& options() const { return options_; }
 
   // For the loop.
   void on_ready(bool readable);
   void on_turn();
+  void on_alarm();
 
  private:
   using Lock = std::unique_lock<std::mutex>;
   enum class Driver : std::uint8_t { none, loop, caller };
 
   struct Query {
+    Pace pace;
     const std::function<void(Response&)>& read;
     std::exception_ptr failure;
   };
@@ -76,18 +86,29 @@ class Connection {
     std::vector<Callback> callbacks;
     std::size_t answered = 0;       // Callbacks that have run.
     std::vector<Outcome> withheld;  // For the next ones, whose turn has not come.
-    bool has_outcomes = false;      // From this connection.
+    bool has_answers = false;       // From this connection.
     bool may_have_run = false;      // On an earlier connection.
     Query* query = nullptr;         // Instead of calls.
 
     // Nothing more is to be sent or received for it.
     [[nodiscard]] bool settled() const { return request.empty(); }
     [[nodiscard]] bool is_calls() const { return query == nullptr && !settled(); }
+    [[nodiscard]] bool is_quick_query() const {
+      return query != nullptr && query->pace == Pace::quick && !settled();
+    }
     [[nodiscard]] std::size_t awaited() const {
       return callbacks.size() - answered - withheld.size();
     }
   };
   using Exchanges = std::list<Exchange>;  // Splicing moves one on with no allocation.
+
+  // How a connection ends.
+  enum class Ending : std::uint8_t {
+    lost,        // What has no answer may have run.
+    broken,      // Likewise, and no other connection would do better.
+    put_off,     // What has no answer has not run.
+    turned_away  // Likewise, and no other connection would do better.
+  };
 
   struct Dialed {
     Socket socket;
@@ -109,15 +130,16 @@ class Connection {
   void take_requests();
   void publish_progress();
   void drive_as_caller(Lock& lock);
-  void drive_as_loop(Lock& lock, bool readable);
+  void drive_as_loop(Lock& lock, bool readable, bool alarmed = false);
 
   // For the driver, without the mutex. In driver.cc. `flags` are for send and recv.
   void send(int flags);
   void mark_sent(std::size_t bytes);
-  void receive(int flags);
+  bool receive(int flags);  // Whether anything came.
+  bool receive_once(int flags);
   void dispatch(Response& response);
-  void dispatch_error(const Error& error);
-  void refuse_request(const Error& error, const std::exception_ptr& failure);
+  void dispatch_error(Response& response);
+  void refuse_request(const Error& error);
   void take(Exchange& exchange, Outcome&& outcome);
   void deliver(Exchange& exchange, Outcome&& outcome);
   void finish_request();
@@ -129,7 +151,13 @@ class Connection {
 
   // For the driver. In loss.cc. The last two need the mutex.
   void check_quiet_socket();
-  void lose(std::string_view code, const std::string& cause);
+  [[nodiscard]] bool minds_silence() const;
+  void check_silence();
+  void lose(const std::string& cause);
+  void end(Ending ending, std::string_view code, const std::string& cause);
+  [[nodiscard]] bool was_told() const {
+    return ending_ == Ending::put_off || ending_ == Ending::turned_away;
+  }
   void take_back(Exchange& exchange);
   void settle(Exchange& exchange, Status status, const Error& problem);
   void settle_unsent();
@@ -149,6 +177,7 @@ class Connection {
   Driver driver_ = Driver::none;
   std::thread::id caller_;  // The driver, when that is not the loop.
   bool asked_for_turn_ = false;
+  bool has_alarm_ = false;
   std::optional<Dialed> dialed_;  // What redialing_ has found.
   Exchanges queued_;
   Exchanges spare_;
@@ -167,11 +196,15 @@ class Connection {
   FrameBuffer input_;
   std::uint32_t watched_events_ = 0;
   std::chrono::steady_clock::time_point last_used_;  // While it was not watched.
+  std::chrono::steady_clock::time_point silent_since_;
+  bool heard_ = false;  // From the server, or the wait has only begun, since the last check.
+  bool greeting_unanswered_ = !options_.token.empty();
   bool server_stopping_ = false;
   bool holding_back_ = false;
-  std::optional<Error> loss_;   // Why there is no connection.
-  bool ended_ = false;          // There will be no other.
-  bool made_progress_ = false;  // Something has finished since the last redial.
+  std::optional<Error> loss_;     // Why there is no connection.
+  Ending ending_ = Ending::lost;  // Likewise.
+  bool ended_ = false;            // There will be no other.
+  bool made_progress_ = true;     // Something has finished since the last redial.
   std::thread redialing_;
 };
 

@@ -18,11 +18,6 @@ constexpr std::size_t max_parts_in_write = 64;
 
 std::string describe_errno(int error) { return std::generic_category().message(error); }
 
-// After these errors the server closes the connection, and has run nothing that is unanswered.
-bool ends_connection(const Error& error) {
-  return error.code() == "bad_frame" || error.code() == "too_many_connections";
-}
-
 // Whether `outcome` also holds for an earlier attempt at the same call. A server that turns a call
 // away has mostly not looked for its id, and may have had another application then.
 bool covers_earlier_attempt(const Outcome& outcome) {
@@ -49,9 +44,9 @@ void Connection::send(int flags) {
     }
     if (count == 0) return;
 
-    const msghdr message{.msg_iov = parts.data(), .msg_iovlen = count};
-    const ssize_t written = ::sendmsg(socket_.fd, &message, flags | MSG_NOSIGNAL);
+    const ssize_t written = socket_.send(std::span(parts).first(count), flags);
     if (written >= 0) {
+      heard_ |= sent_.empty();  // No answer is due until a request is whole.
       mark_sent(written);
     } else if (errno != EINTR) {
       // Answers may have arrived before a failure, so it is the reading that ends the connection.
@@ -71,18 +66,22 @@ void Connection::mark_sent(std::size_t bytes) {
   }
 }
 
-void Connection::receive(int flags) {
-  if (!connected()) return;
-  const std::span<char> space = input_.space();
-  const ssize_t count = ::recv(socket_.fd, space.data(), space.size(), flags);
-  if (count < 0 && (errno == EAGAIN || errno == EINTR)) return;
+bool Connection::receive(int flags) {
+  const bool came = connected() && receive_once(flags);
+  while (connected() && socket_.holds_input()) receive_once(flags);
+  return came;
+}
+
+bool Connection::receive_once(int flags) {
+  const ssize_t count = socket_.receive(input_.space(), flags);
+  if (count < 0 && (errno == EAGAIN || errno == EINTR)) return false;
   if (count <= 0) {
-    std::string cause = count == 0 ? "the server closed it" : describe_errno(errno);
-    if (dialer_.cancelled()) cause = "the client closed it";
-    lose(connection_lost_code, cause);
-    return;
+    const std::string cause = count == 0 ? "the server closed it" : describe_errno(errno);
+    lose(dialer_.cancelled() ? "the client closed it" : cause);
+    return false;
   }
 
+  heard_ = true;
   input_.filled(count);
   try {
     for (std::string_view frame; connected() && !(frame = input_.next_frame()).empty();) {
@@ -91,24 +90,24 @@ void Connection::receive(int flags) {
       finish_unanswerable();
     }
   } catch (const BadResponse& error) {
-    lose("bad_response", std::string("a response is wrong: ") + error.what());
+    end(Ending::broken, "bad_response", std::string("a response is wrong: ") + error.what());
   } catch (const kj::Exception& error) {
-    lose("bad_response", std::string("a response is malformed: ") + error.getDescription().cStr());
+    end(Ending::broken, "bad_response",
+        std::string("a response is malformed: ") + error.getDescription().cStr());
   } catch (const std::bad_alloc&) {
-    lose(connection_lost_code, "there is no memory for a response");
+    lose("there is no memory for a response");
   }
+  return true;
 }
 
 void Connection::dispatch(Response& response) {
-  if (response.is_error()) {
-    if (response.more()) throw BadResponse("an error promises more");
-    dispatch_error(response.error());
-    return;
-  }
+  if (response.is_error()) return dispatch_error(response);
+  if (std::exchange(greeting_unanswered_, false)) return response.authenticated();
   if (sent_.empty()) throw BadResponse("nothing was asked");
   Exchange& exchange = sent_.front();
 
   if (exchange.query != nullptr) {
+    exchange.has_answers = true;
     exchange.query->read(response);
   } else {
     const auto outcomes = response.outcomes();
@@ -116,7 +115,7 @@ void Connection::dispatch(Response& response) {
     if (outcomes.size() > waiting || (!response.more() && outcomes.size() < waiting)) {
       throw BadResponse("it does not have one outcome for each call");
     }
-    exchange.has_outcomes |= outcomes.size() != 0;
+    exchange.has_answers |= outcomes.size() != 0;
     for (unsigned at = 0; at < outcomes.size(); ++at) {
       take(exchange, response.outcome(outcomes, at));
     }
@@ -124,24 +123,33 @@ void Connection::dispatch(Response& response) {
   if (!response.more()) finish_request();
 }
 
-void Connection::dispatch_error(const Error& error) {
-  if (!sent_.empty() && sent_.front().has_outcomes) throw BadResponse("an error follows outcomes");
-  if (ends_connection(error)) {
-    const ConnectionError ended(error.code(),
-                                socket_.address + " ended the connection: " + error.what());
-    while (!sent_.empty()) refuse_request(ended, std::make_exception_ptr(ended));
-    lose(error.code(), error.what());
-  } else if (sent_.empty()) {
-    lose(error.code(), error.what());
-  } else {
-    refuse_request(error, std::make_exception_ptr(error));
+void Connection::dispatch_error(Response& response) {
+  if (response.more()) throw BadResponse("an error promises more");
+  const Error error = response.error();
+  const std::string& code = error.code();
+  if (code == "not_leader") dialer_.redirect(response.leader());
+  if (code == "not_leader" || code == "no_leader" || code == "idle" ||
+      code == "too_many_connections") {
+    return end(Ending::put_off, code, error.what());
   }
+  if (code == "bad_frame" || code == "unauthenticated" || code == "tls_required") {
+    return end(Ending::turned_away, code, error.what());
+  }
+
+  // If the server needed the token, it would have closed.
+  if (std::exchange(greeting_unanswered_, false)) return;
+  if (sent_.empty()) return end(Ending::broken, code, error.what());
+  refuse_request(error);
 }
 
-// The first in sent_. `failure` is what a query throws.
-void Connection::refuse_request(const Error& error, const std::exception_ptr& failure) {
+// The first in sent_.
+void Connection::refuse_request(const Error& error) {
   Exchange& exchange = sent_.front();
-  if (exchange.query != nullptr && !exchange.settled()) exchange.query->failure = failure;
+  if (exchange.query != nullptr) {
+    exchange.query->failure = std::make_exception_ptr(error);
+  } else if (exchange.has_answers) {
+    throw BadResponse("an error follows outcomes");
+  }
   while (exchange.awaited() != 0) {
     take(exchange, {.status = Status::refused, .code = error.code(), .reason = error.what()});
   }
@@ -153,7 +161,7 @@ void Connection::take(Exchange& exchange, Outcome&& outcome) {
     server_stopping_ = true;
     holding_back_ |= exchange.request.has_ids();
   }
-  if (holding_back_) {
+  if (holding_back_ || !exchange.withheld.empty()) {
     exchange.withheld.push_back(std::move(outcome));
   } else {
     deliver(exchange, std::move(outcome));
@@ -187,7 +195,7 @@ void Connection::finish_request() {
   exchange.callbacks.clear();
   exchange.answered = 0;
   exchange.withheld.clear();
-  exchange.has_outcomes = exchange.may_have_run = false;
+  exchange.has_answers = exchange.may_have_run = false;
   exchange.query = nullptr;
   done_.splice(done_.end(), sent_, sent_.begin());
 }
@@ -197,7 +205,7 @@ void Connection::finish_unanswerable() {
   if (ended_) settle_unsent();
   mark_sent(0);
   while (!sent_.empty() && sent_.front().settled()) finish_request();
-  if (server_stopping_ && sent_.empty()) lose(connection_lost_code, "the server is shutting down");
+  if (server_stopping_ && sent_.empty()) lose("the server is shutting down");
 }
 
 void Connection::watch(std::uint32_t events) {
@@ -206,7 +214,7 @@ void Connection::watch(std::uint32_t events) {
   if (error == 0 || events == 0) {
     watched_events_ = events;
   } else {
-    lose(connection_lost_code, "cannot watch its socket: " + describe_errno(error));
+    lose("cannot watch its socket: " + describe_errno(error));
   }
 }
 

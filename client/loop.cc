@@ -4,6 +4,7 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <system_error>
@@ -65,8 +66,13 @@ void Loop::ask_for_turn(Connection& connection) {
   if (first) wake();
 }
 
-void Loop::settle() {
+void Loop::set_alarm(Connection& connection, std::chrono::milliseconds delay) {
+  alarms_.emplace(Clock::now() + delay, &connection);
+}
+
+void Loop::forget(Connection& connection) {
   std::unique_lock lock(mutex_);
+  leaving_.push_back(&connection);
   const std::uint64_t ticket = ++settles_asked_;
   wake();
   settled_.wait(lock, [&] { return settles_done_ >= ticket; });
@@ -81,7 +87,7 @@ void Loop::run() {
   std::vector<Connection*> turns;
 
   for (;;) {
-    const int count = ::epoll_wait(epoll_, events.data(), max_events, asked_here_.empty() ? -1 : 0);
+    const int count = ::epoll_wait(epoll_, events.data(), max_events, time_to_wait_ms());
     bool woken = false;
     for (int at = 0; at < count; ++at) {
       if (auto* connection = static_cast<Connection*>(events[at].data.ptr)) {
@@ -91,6 +97,8 @@ void Loop::run() {
       }
     }
 
+    ring_alarms();
+
     turns.swap(asked_here_);
     std::uint64_t settling = 0;
     if (woken) {
@@ -98,6 +106,9 @@ void Loop::run() {
       if (stopping_) return;
       turns.insert(turns.end(), asked_.begin(), asked_.end());
       asked_.clear();
+      for (Connection* gone : std::exchange(leaving_, {})) {
+        std::erase_if(alarms_, [gone](const auto& alarm) { return alarm.second == gone; });
+      }
       if (settles_asked_ > settles_done_) settling = settles_asked_;
     }
     for (Connection* connection : turns) connection->on_turn();
@@ -108,6 +119,22 @@ void Loop::run() {
       settles_done_ = settling;
       settled_.notify_all();
     }
+  }
+}
+
+int Loop::time_to_wait_ms() const {
+  if (!asked_here_.empty()) return 0;
+  if (alarms_.empty()) return -1;
+  const auto left =
+      std::chrono::ceil<std::chrono::milliseconds>(alarms_.begin()->first - Clock::now());
+  return static_cast<int>(std::max<std::int64_t>(left.count(), 0));
+}
+
+void Loop::ring_alarms() {
+  if (alarms_.empty()) return;
+  const Clock::time_point now = Clock::now();
+  while (!alarms_.empty() && alarms_.begin()->first <= now) {
+    alarms_.extract(alarms_.begin()).mapped()->on_alarm();
   }
 }
 

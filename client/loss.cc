@@ -2,7 +2,6 @@
 #include <sys/socket.h>
 
 #include <algorithm>
-#include <cerrno>
 
 #include "client/connection.h"
 
@@ -20,20 +19,42 @@ void Connection::check_quiet_socket() {
   if (watched_events_ != 0 || !connected()) return;
   const auto now = std::chrono::steady_clock::now();
   if (now - std::exchange(last_used_, now) < quiet_time) return;
-  char byte = 0;
-  const ssize_t count = ::recv(socket_.fd, &byte, 1, MSG_PEEK | MSG_DONTWAIT);
-  if (count == 0 || (count < 0 && errno != EAGAIN && errno != EINTR)) receive(MSG_DONTWAIT);
+  while (receive(MSG_DONTWAIT)) {
+  }
 }
 
-void Connection::lose(std::string_view code, const std::string& cause) {
+// Calls are sent signs of life. Other requests are not, so only a quick one can be overdue.
+bool Connection::minds_silence() const {
+  const Exchanges& oldest = sent_.empty() ? sending_ : sent_;
+  return connected() && !oldest.empty() &&
+         (oldest.front().is_calls() || oldest.front().is_quick_query()) &&
+         dialer_.silence_check_interval().count() != 0;
+}
+
+// The clock is read here and not for each request, so a silence counts from the first check in it.
+void Connection::check_silence() {
+  const auto now = std::chrono::steady_clock::now();
+  if (std::exchange(heard_, false) || !minds_silence()) silent_since_ = now;
+  const auto silence = duration_cast<std::chrono::milliseconds>(now - silent_since_);
+  if (!minds_silence() || silence < options_.silence_timeout) return;
+  dialer_.count_as_spent(options_.silence_timeout);
+  lose("it has been silent for " + std::to_string(options_.silence_timeout.count()) + " ms");
+}
+
+void Connection::lose(const std::string& cause) { end(Ending::lost, "connection_lost", cause); }
+
+void Connection::end(Ending ending, std::string_view code, const std::string& cause) {
   if (!connected()) return;
   watch(0);
   {
     const Lock lock(mutex_);
     socket_.fd = nullptr;
   }
-  loss_.emplace(std::string(code), "lost the connection to " + socket_.address + ": " + cause);
-  ended_ = code != connection_lost_code || !reconnects();
+  ending_ = ending;
+  loss_.emplace(std::string(code),
+                was_told() ? socket_.address + " ended the connection: " + cause
+                           : "lost the connection to " + socket_.address + ": " + cause);
+  ended_ = ending == Ending::broken || ending == Ending::turned_away || !reconnects();
   server_stopping_ = holding_back_ = false;
 
   // The server runs nothing of a frame that it has only part of, so sending_ is as good as new.
@@ -47,16 +68,18 @@ void Connection::lose(std::string_view code, const std::string& cause) {
 // Makes a request that was sent ready to go again, or else settles it.
 void Connection::take_back(Exchange& exchange) {
   if (exchange.settled()) return;
-  const std::size_t open_calls = exchange.callbacks.size() - exchange.answered;
-  if (!exchange.request.has_ids() || open_calls == 0) {
-    settle(exchange, Status::unknown, *loss_);
-    return;
+  if (exchange.request.has_ids()) {
+    const auto refusals = std::ranges::count(exchange.withheld, Status::refused, &Outcome::status);
+    exchange.may_have_run |=
+        refusals < std::ssize(exchange.withheld) || (!was_told() && exchange.awaited() != 0);
+    exchange.withheld.clear();
   }
-  const auto refusals = std::ranges::count(exchange.withheld, Status::refused, &Outcome::status);
-  if (static_cast<std::size_t>(refusals) < open_calls) exchange.may_have_run = true;
-  exchange.withheld.clear();
-  exchange.has_outcomes = false;
-  exchange.request.keep_last(open_calls);
+  const bool is_safe = was_told() || exchange.request.has_ids() || exchange.is_quick_query();
+  const bool goes_again =
+      is_safe && (exchange.query != nullptr ? !exchange.has_answers : exchange.awaited() != 0);
+  if (!goes_again) return settle(exchange, Status::unknown, *loss_);
+  exchange.has_answers = false;
+  if (exchange.is_calls()) exchange.request.keep_last(exchange.awaited());
 }
 
 // Gives `problem` to whatever has no answer yet.
@@ -71,13 +94,13 @@ void Connection::settle(Exchange& exchange, Status status, const Error& problem)
 }
 
 void Connection::settle_unsent() {
-  const Error not_sent(std::string(not_sent_code), loss_->what());
+  const Error not_sent("not_sent", loss_->what());
   for (Exchange& exchange : sending_) {
     if (exchange.settled()) continue;
     if (exchange.may_have_run) {
       settle(exchange, Status::unknown, *loss_);
     } else {
-      settle(exchange, Status::refused, not_sent);
+      settle(exchange, Status::refused, was_told() ? *loss_ : not_sent);
     }
   }
 }
@@ -115,13 +138,14 @@ void Connection::start_redialing() {
 void Connection::adopt(Dialed dialed) {
   if (dialed.socket.fd == nullptr || dialer_.cancelled()) {
     const std::string reason = loss_->what();
-    loss_.emplace(std::string(connection_lost_code),
-                  dialed.failure.empty() ? reason : reason + "; " + dialed.failure);
+    loss_ = Error(loss_->code(), dialed.failure.empty() ? reason : reason + "; " + dialed.failure);
     ended_ = true;
     return;
   }
   socket_ = std::move(dialed.socket);
   input_ = {};
+  heard_ = true;
+  greeting_unanswered_ = !options_.token.empty();
   loss_.reset();
 }
 

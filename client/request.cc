@@ -1,5 +1,8 @@
 #include "client/request.h"
 
+#include <capnp/message.h>
+#include <capnp/serialize.h>
+
 #include <algorithm>
 #include <bit>
 #include <cstring>
@@ -22,7 +25,7 @@ struct Shape {
   [[nodiscard]] constexpr Word words() const { return data_words + pointers; }
 };
 
-constexpr Shape request_shape{2, 1};  // Union tag, unordered and past, at; calls.
+constexpr Shape request_shape{2, 1};  // Union tag, unordered, past and stale, at; calls.
 constexpr Shape value_shape{2, 1};    // Union tag and bool, number; anything longer.
 constexpr Shape field_shape{0, 2};    // name, value.
 
@@ -34,6 +37,7 @@ constexpr std::size_t preamble_words = 2 + request_shape.words() + 1;
 constexpr std::size_t max_call_words = schema::MAX_REQUEST_BYTES / sizeof(Word) - preamble_words;
 constexpr std::size_t max_kept_words = (256U << 10U) / sizeof(Word);
 constexpr std::size_t max_zeroed_ahead_words = 512;
+constexpr std::size_t max_token_bytes = 1024;
 
 constexpr Word offset_bits(Word offset) { return offset << 2U; }
 
@@ -198,6 +202,18 @@ std::size_t measure_call(std::string_view procedure, Arguments arguments, std::s
   return words * sizeof(Word);
 }
 
+std::string greeting_frame(const std::string& secret) {
+  if (secret.size() > max_token_bytes) {
+    throw std::invalid_argument("the token has " + std::to_string(secret.size()) +
+                                " bytes, and a secret has at most " +
+                                std::to_string(max_token_bytes));
+  }
+  capnp::MallocMessageBuilder message;
+  message.initRoot<schema::Request>().setAuthenticate({secret.c_str(), secret.size()});
+  const auto words = capnp::messageToFlatArray(message);
+  return {words.asChars().begin(), words.asChars().size()};
+}
+
 void Request::add_call(std::string_view procedure, Arguments arguments, const CallOptions& options,
                        std::size_t bytes) {
   if (head_.empty()) {
@@ -224,7 +240,8 @@ void Request::assign(std::string_view frame) {
   std::memcpy(head_.data(), frame.data(), frame.size());
 }
 
-void Request::seal() {
+void Request::seal(bool stale) {
+  stale_ = stale;
   const Shape shape = call_shape(has_ids_);
   const std::size_t end = head_.size();
   for (std::size_t call = preamble_words; call < end; call += shape.words()) {
@@ -249,7 +266,7 @@ void Request::write_preamble() {
   head_[0] = (end - 1 + body_words_) << 32U;
   head_[1] = struct_pointer(0, request_shape);
   head_[2] = schema::Request::CALLS | static_cast<Word>(unordered_) << 16U |
-             static_cast<Word>(at_.has_value()) << 17U;
+             static_cast<Word>(at_.has_value()) << 17U | static_cast<Word>(stale_) << 18U;
   head_[3] = at_.value_or(0);
   head_[4] = list_pointer(0, Elements::structs, call_words);
   head_[5] = struct_pointer(call_words / shape.words(), shape);

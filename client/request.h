@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -16,6 +17,9 @@ namespace bohm::client {
 // The bytes that a call adds to a request. Throws Error if no request can hold it.
 [[nodiscard]] std::size_t measure_call(std::string_view procedure, Arguments arguments,
                                        std::string_view id);
+
+// A framed `authenticate`. Throws std::invalid_argument if no server could have that secret.
+[[nodiscard]] std::string greeting_frame(const std::string& secret);
 
 // One framed Request, in buffers that are used again.
 //
@@ -41,7 +45,7 @@ class Request {
   void assign(std::string_view frame);
 
   // Call it once, after the last add_call.
-  void seal();
+  void seal(bool stale);
 
   // Leaves only the last `calls` of a sealed request.
   void keep_last(std::size_t calls);
@@ -59,6 +63,7 @@ class Request {
   std::size_t body_words_ = 0;
   bool unordered_ = false;
   bool has_ids_ = false;
+  bool stale_ = false;
   std::optional<std::uint64_t> at_;
 };
 

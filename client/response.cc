@@ -123,6 +123,11 @@ Error Response::error() {
   return {text(problem.getCode()), text(problem.getReason())};
 }
 
+std::string Response::leader() {
+  expect(schema::Response::ERROR);
+  return text(root_.getError().getLeader());
+}
+
 capnp::List<schema::Outcome>::Reader Response::outcomes() {
   expect(schema::Response::OUTCOMES);
   return root_.getOutcomes();
@@ -242,7 +247,7 @@ ServerStatus Response::status() {
       .sequenced_seconds = histogram(reader.getSequencedSeconds()),
       .snapshot_seconds = histogram(reader.getSnapshotSeconds()),
       .batch_sizes = histogram(reader.getBatchSizes()),
- .cluster = reader.hasCluster() ? std::optional(cluster(reader.getCluster())) : std::nullopt};
+      .cluster = reader.hasCluster() ? std::optional(cluster(reader.getCluster())) : std::nullopt};
 }
 
 Applied Response::applied() {

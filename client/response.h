@@ -29,6 +29,8 @@ class Response {
   [[nodiscard]] bool is_error() const { return root_.isError(); }
 
   [[nodiscard]] Error error();
+  [[nodiscard]] std::string leader();  // That an error names.
+  void authenticated() const { expect(schema::Response::AUTHENTICATED); }
   [[nodiscard]] capnp::List<schema::Outcome>::Reader outcomes();
   [[nodiscard]] Outcome outcome(const capnp::List<schema::Outcome>::Reader& list, unsigned at);
   [[nodiscard]] Application application();

@@ -31,22 +31,25 @@ constexpr int keepalive_interval_seconds = 5;
 constexpr int keepalive_probes = 3;
 
 // Returns an errno, or zero.
-int connect_within(int fd, const addrinfo& target, std::chrono::milliseconds timeout,
-                   const std::atomic<bool>& cancelled) {
-  if (::connect(fd, target.ai_addr, target.ai_addrlen) == 0) return 0;
-  if (errno != EINPROGRESS) return errno;
-
-  const auto start = Clock::now();
-  pollfd watched{fd, POLLOUT, 0};
+int await(pollfd watched, Clock::time_point start, std::chrono::milliseconds timeout,
+          const std::atomic<bool>& cancelled) {
   for (;;) {
     const auto left = timeout - duration_cast<std::chrono::milliseconds>(Clock::now() - start);
     const auto wait = std::clamp<std::int64_t>(left.count(), 0, cancel_check_interval.count());
     const int ready = ::poll(&watched, 1, static_cast<int>(wait));
-    if (ready > 0) break;
+    if (ready > 0) return 0;
     if (ready < 0 && errno != EINTR) return errno;
     if (cancelled) return ECANCELED;
     if (wait == 0) return ETIMEDOUT;
   }
+}
+
+// Returns an errno, or zero.
+int connect_within(int fd, const addrinfo& target, std::chrono::milliseconds timeout,
+                   const std::atomic<bool>& cancelled) {
+  if (::connect(fd, target.ai_addr, target.ai_addrlen) == 0) return 0;
+  if (errno != EINPROGRESS) return errno;
+  if (const int error = await({fd, POLLOUT, 0}, Clock::now(), timeout, cancelled)) return error;
   int error = 0;
   socklen_t size = sizeof error;
   return ::getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size) == 0 ? error : errno;
@@ -74,10 +77,8 @@ bool is_own_peer(int fd, const addrinfo& target) {
          size == target.ai_addrlen && std::memcmp(&local, target.ai_addr, size) == 0;
 }
 
-}  // namespace
-
-Socket connect_to(const schema::Address& address, std::chrono::milliseconds timeout,
-                  const std::atomic<bool>& cancelled) {
+kj::AutoCloseFd open_tcp(const schema::Address& address, std::chrono::milliseconds timeout,
+                         const std::atomic<bool>& cancelled) {
   const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   addrinfo* found = nullptr;
   const std::string port = std::to_string(address.port);
@@ -92,9 +93,54 @@ Socket connect_to(const schema::Address& address, std::chrono::milliseconds time
     error = fd.get() < 0 ? errno : connect_within(fd, *target, timeout, cancelled);
     if (error == 0 && is_own_peer(fd, *target)) error = ECONNREFUSED;
     if (error == 0) error = configure(fd);
-    if (error == 0) return {std::move(fd), address.to_string()};
+    if (error == 0) return fd;
   }
   throw std::runtime_error(std::generic_category().message(error));
+}
+
+}  // namespace
+
+Socket connect_to(const schema::Address& address, ssl_ctx_st* tls,
+                  std::chrono::milliseconds timeout, const std::atomic<bool>& cancelled) {
+  Socket socket{open_tcp(address, timeout, cancelled), address.to_string()};
+  if (tls == nullptr) return socket;
+  socket.tls = std::make_unique<TlsSession>(*tls, socket.fd, address.host);
+  const Clock::time_point start = Clock::now();
+  while (const short events = socket.tls->shake_hands()) {
+    if (const int error = await({socket.fd, events, 0}, start, timeout, cancelled)) {
+      throw std::runtime_error("no answer to TLS: " + std::generic_category().message(error));
+    }
+  }
+  return socket;
+}
+
+ssize_t Socket::send(std::span<iovec> parts, int flags) const {
+  if (tls) return tls->send(parts, flags);
+  const msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
+  return ::sendmsg(fd, &message, flags | MSG_NOSIGNAL);
+}
+
+ssize_t Socket::receive(std::span<char> to, int flags) const {
+  return tls ? tls->receive(to, flags) : ::recv(fd, to.data(), to.size(), flags);
+}
+
+void Socket::send_all(std::string_view bytes) const {
+  while (!bytes.empty()) {
+    iovec part{const_cast<char*>(bytes.data()), bytes.size()};
+    const ssize_t put = send({&part, 1}, 0);
+    if (put < 0 && errno != EINTR) return;
+    bytes.remove_prefix(std::max<ssize_t>(put, 0));
+  }
+}
+
+void Socket::limit_blocking(std::chrono::milliseconds time) const {
+  if (time.count() == 0) return;
+  const timeval limit{time.count() / 1000, time.count() % 1000 * 1000};
+  for (const int option : {SO_RCVTIMEO, SO_SNDTIMEO}) {
+    if (::setsockopt(fd, SOL_SOCKET, option, &limit, sizeof limit) != 0) {
+      throw std::system_error(errno, std::generic_category());
+    }
+  }
 }
 
 std::span<char> FrameBuffer::space() {

@@ -8,6 +8,7 @@
 
 #include "bench/servers/bank.h"
 #include "client/client.h"
+#include "client/environment.h"
 
 namespace bohm::bench {
 namespace {
@@ -48,7 +49,7 @@ class Auditor {
 
  private:
   [[nodiscard]] Dumps audit(const TransferOptions& options) const {
-    client::Client client(options.server);
+    client::Client client(options.server, client::options_from_environment());
     const auto opened = static_cast<std::int64_t>(options.accounts) * Transfers::opening_balance;
     Dumps dumps;
     do {
@@ -73,8 +74,11 @@ class BohmBank final : public PacedBank {
  public:
   explicit BohmBank(const TransferOptions& options)
       : options_(options), call_options_{.unordered = options.unordered} {
-    // A lost connection must end a measurement, not hide in it.
-    const client::Options shared{.reconnect_timeout = {}, .loop = client::make_loop()};
+    client::Options shared = client::options_from_environment();
+    shared.loop = client::make_loop();
+
+    // A lost connection must end a measurement, not hide in it, unless a list asks for failover.
+    if (options.server.find(',') == std::string::npos) shared.reconnect_timeout = {};
     clients_.reserve(options.connections);
     while (clients_.size() < options.connections) clients_.emplace_back(options.server, shared);
   }
@@ -133,7 +137,9 @@ class BohmBank final : public PacedBank {
     return outcome.result.as_int64();
   }
 
-  std::uint64_t checkpoint() override { return client::Client(options_.server).checkpoint().bytes; }
+  std::uint64_t checkpoint() override {
+    return client::Client(options_.server, client::options_from_environment()).checkpoint().bytes;
+  }
 
   void add_figures(Report& report) override {
     if (auditor_) {

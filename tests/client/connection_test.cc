@@ -95,7 +95,7 @@ TEST_CASE("with no reconnection, calls that were sent are unknown and later ones
   session.call();
   CHECK(session.summary() ==
         "committed unknown:connection_lost unknown:connection_lost refused:not_sent");
-  CHECK(session.client.call("p").code == not_sent_code);
+  CHECK(session.client.call("p").code == "not_sent");
   CHECK_THROWS_AS((void)session.client.status(), ConnectionError);
 }
 
@@ -107,7 +107,7 @@ TEST_CASE("a call that was still queued when the client ended is refused") {
   session.server.hang_up();
   session.client.wait();
   CHECK(session.outcomes.front().status == Status::unknown);
-  CHECK(session.outcomes.back().code == not_sent_code);
+  CHECK(session.outcomes.back().code == "not_sent");
 }
 
 TEST_CASE("close ends a blocking call as unknown") {

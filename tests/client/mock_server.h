@@ -9,6 +9,7 @@
 #include <kj/io.h>
 #include <sys/socket.h>
 
+#include <array>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -40,6 +41,15 @@ inline std::string error_frame(const char* code, const char* reason) {
     auto problem = response.initError();
     problem.setCode(code);
     problem.setReason(reason);
+  });
+}
+
+inline std::string not_leader_frame(const std::string& leader) {
+  return response_frame([&](schema::Response::Builder response) {
+    auto problem = response.initError();
+    problem.setCode("not_leader");
+    problem.setReason("it follows");
+    problem.setLeader(leader);
   });
 }
 
@@ -84,6 +94,12 @@ class MockServer {
   [[nodiscard]] bool has_request() {
     char byte = 0;
     return ::recv(peer(), &byte, 1, MSG_PEEK) == 1;
+  }
+
+  // Throws away what the client sends, until it closes.
+  void drain() {
+    for (std::array<char, 4096> bytes{}; ::recv(peer(), bytes.data(), bytes.size(), 0) > 0;) {
+    }
   }
 
   // The next request is taken from a new connection.

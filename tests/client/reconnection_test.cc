@@ -2,6 +2,7 @@
 #include <doctest/doctest.h>
 
 #include <algorithm>
+#include <array>
 #include <future>
 #include <map>
 #include <random>
@@ -14,18 +15,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using Kind = schema::Outcome::Kind;
-
-// The calls of the next request, each as its one argument and its id: "1a 2b".
-std::string next_request(MockServer& server) {
-  return server.receive([](schema::Request::Reader request) {
-    std::string text;
-    for (const auto call : request.getCalls()) {
-      text.append(text.empty() ? "" : " ").append(std::to_string(call.getArgs()[0].getInt64()));
-      text += call.getId().cStr();
-    }
-    return text;
-  });
-}
 
 std::string problem_frame(Kind kind, const char* code, unsigned count = 1, std::uint64_t ts = 0) {
   return response_frame([&](schema::Response::Builder response) {
@@ -41,20 +30,10 @@ std::string stopping_frame(unsigned count = 1) {
   return problem_frame(Kind::REFUSED, "shutting_down", count);
 }
 
-// Makes a call for each of `ids`, numbered from 1, so that they leave together.
-void call_with_ids(Session& session, const std::vector<std::string>& ids) {
-  session.client.call_async("first", {}, [&session, ids](Outcome&&) {
-    int number = 0;
-    for (const std::string& id : ids) session.call({++number}, {.id = id});
-  });
-  REQUIRE(session.server.receive_calls() == 1);
-  session.server.send(committed_frame(1));
-}
-
 TEST_CASE("unanswered calls with ids are sent again, before later ones, and the rest are unknown") {
   Session session;
   MockServer& server = session.server;
-  call_with_ids(session, {"a", "b", "c", "", "e"});
+  session.call_with_ids({"a", "b", "c", "", "e"});
   for (const char* request : {"1a 2b 3c", "4", "5e"}) REQUIRE(next_request(server) == request);
   server.send(committed_frame(1, 1, true) + committed_frame(2).substr(0, 20));
   server.hang_up();
@@ -83,7 +62,7 @@ TEST_CASE("a call with no id is unknown at once, and the client outlasts an outa
   CHECK(session.summary() == "unknown:connection_lost committed");
 }
 
-TEST_CASE("a blocking call carries on at another address, and a query is never sent twice") {
+TEST_CASE("a blocking call carries on at another address, and a checkpoint is asked for once") {
   MockServer first;
   const MockServer down(false);
   MockServer last;
@@ -116,7 +95,7 @@ TEST_CASE("a call is not sent to a server that went while the client was quiet")
 TEST_CASE("of the calls that a stopping server refuses, those with ids are sent again") {
   Session session;
   MockServer& server = session.server;
-  call_with_ids(session, {"", "b", "c", "", "e"});
+  session.call_with_ids({"", "b", "c", "", "e"});
   for (const char* request : {"1", "2b 3c", "4", "5e"}) REQUIRE(next_request(server) == request);
   server.send(stopping_frame() + committed_frame(1, 1, true) + stopping_frame() + stopping_frame() +
               error_frame("shutting_down", ""));
@@ -136,7 +115,7 @@ TEST_CASE("a call that was sent again is unknown, unless its answer speaks for b
       {problem_frame(Kind::UNKNOWN, "storage_failed"), "unknown:storage_failed"},
       {problem_frame(Kind::REFUSED, "no_such_procedure"), "unknown:no_such_procedure"},
       {problem_frame(Kind::FAILED, "procedure_error"), "unknown:procedure_error"},
-      {error_frame("too_many_connections", ""), "unknown:too_many_connections"},
+      {error_frame("unauthenticated", ""), "unknown:unauthenticated"},
       {error_frame("bad_request", ""), "unknown:bad_request"},
       {committed_frame(2), "unknown:bad_response"},
       {problem_frame(Kind::REFUSED, "id_reused"), "refused:id_reused"},
@@ -156,7 +135,7 @@ TEST_CASE("a call that was sent again is unknown, unless its answer speaks for b
 
 TEST_CASE("a client that finds no server in time has ended for good") {
   Session session({.reconnect_timeout = 50ms});
-  call_with_ids(session, {"a", "", "c"});
+  session.call_with_ids({"a", "", "c"});
   for (const char* request : {"1a", "2", "3c"}) REQUIRE(next_request(session.server) == request);
   session.server.stop_listening();
   session.server.send(stopping_frame());
@@ -165,7 +144,7 @@ TEST_CASE("a client that finds no server in time has ended for good") {
   CHECK(session.outcomes.at(0).reason.find("after 50 ms, cannot reach") != std::string::npos);
 
   session.server.listen();
-  CHECK(session.client.call("p", {}, {.id = "d"}).code == not_sent_code);
+  CHECK(session.client.call("p", {}, {.id = "d"}).code == "not_sent");
 }
 
 TEST_CASE(
@@ -205,35 +184,54 @@ TEST_CASE("seeking a server holds up no other client of the loop, and close ends
   CHECK(lost.summary() == "unknown:connection_lost");
 }
 
-// Runs each call once, and at random stops or crashes, before a call or before its answer.
+// Two servers with one database, which runs each call once. At random, the one in use stops, says
+// why it closes, sends the client to the other, or crashes, before a call or before its answer.
 class FlakyServer {
  public:
-  FlakyServer(MockServer& socket, unsigned seed) : socket_(socket), random_(seed) {}
+  FlakyServer(MockServer& listed, unsigned seed, bool crashes)
+      : listed_(listed), random_(seed), crashes_(crashes) {}
 
   // Until the call with the id "last" is answered.
   void serve() {
     while (!done_) {
       stopping_ = false;
-      while (!done_ && socket_.has_request() &&
-             socket_.receive([this](schema::Request::Reader request) { return answer(request); })) {
+      next_ = &listed_;
+      while (
+          !done_ && socket_->has_request() &&
+          socket_->receive([this](schema::Request::Reader request) { return answer(request); })) {
       }
-      if (!done_) socket_.hang_up();
+      if (!done_) std::exchange(socket_, next_)->hang_up();
     }
   }
 
   std::vector<std::int64_t> ran;  // The argument of each call. Its ts is its place here, from 1.
 
  private:
-  // False after a crash.
+  void put_off() {
+    if (random_() % 2 == 0) {
+      if (socket_ == &listed_) next_ = &unlisted_;
+      socket_->send(not_leader_frame(next_->address()));
+    } else {
+      constexpr std::array codes{"idle", "too_many_connections", "no_leader"};
+      socket_->send(error_frame(codes.at(random_() % codes.size()), ""));
+    }
+    socket_->drain();
+  }
+
+  // False once the connection is to end.
   bool answer(schema::Request::Reader request) {
     const auto calls = request.getCalls();
     for (unsigned at = 0; at < calls.size(); ++at) {
-      stopping_ |= random_() % 60 == 0;
+      if (!silent_ && random_() % 20 == 0) {
+        put_off();
+        return false;
+      }
+      stopping_ |= crashes_ && random_() % 60 == 0;
       const std::uint64_t ts = stopping_ ? 0 : run(calls[at]);
-      silent_ |= random_() % 40 == 0;
+      silent_ |= crashes_ && random_() % 40 == 0;
       if (silent_ && (random_() % 4 == 0 || at + 1 == calls.size())) return silent_ = false;
       if (silent_) continue;
-      socket_.send(response_frame([&](schema::Response::Builder response) {
+      socket_->send(response_frame([&](schema::Response::Builder response) {
         response.setMore(at + 1 < calls.size());
         auto outcome = response.initOutcomes(1)[0];
         outcome.setStatus(stopping_ ? Kind::REFUSED : Kind::COMMITTED);
@@ -253,8 +251,12 @@ class FlakyServer {
     return ran.size();
   }
 
-  MockServer& socket_;
+  MockServer& listed_;
+  MockServer unlisted_;
+  MockServer* socket_ = &listed_;
+  MockServer* next_ = nullptr;  // Where the client comes once this connection ends.
   std::mt19937 random_;
+  bool crashes_;
   std::map<std::string, std::uint64_t> ids_;
   bool stopping_ = false;
   bool silent_ = false;
@@ -264,10 +266,11 @@ class FlakyServer {
 TEST_CASE(
     "however servers come and go, calls run in order and at most once, and none is misreported") {
   constexpr int calls = 300;
-  for (unsigned seed = 1; seed <= 12; ++seed) {
+  for (unsigned seed = 1; seed <= 18; ++seed) {
     CAPTURE(seed);
     Session session({.max_held_calls = std::size_t{1} << (seed % 9)});
-    FlakyServer server(session.server, seed);
+    const bool crashes = seed % 4 != 0;
+    FlakyServer server(session.server, seed, crashes);
     std::jthread serving([&] { server.serve(); });
     std::mt19937 random(seed);
     std::vector<bool> has_id;
@@ -282,7 +285,7 @@ TEST_CASE(
     for (int number = 0; number < calls; ++number) {
       CAPTURE(number);
       const Outcome& outcome = session.outcomes.at(number);
-      if (has_id[number]) REQUIRE(outcome.committed());
+      if (has_id[number] || !crashes) REQUIRE(outcome.committed());
       if (outcome.committed()) REQUIRE(server.ran.at(outcome.ts - 1) == number);
       if (outcome.status == Status::refused)
         REQUIRE(!std::ranges::binary_search(server.ran, number));
