@@ -16,7 +16,7 @@ client::Applied apply_files(client::Client& client, std::span<const client::File
   try {
     return client.apply(files, options);
   } catch (const client::ConnectionError& error) {
-    if (options.dry_run) throw;
+    if (options.dry_run || client::means_no_server(error.code())) throw;
     throw client::ConnectionError(
         error.code(),
         fmt::format("{}\nThe change was made whole or not at all. Applying it again is safe.",

@@ -1,5 +1,6 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
+#include <algorithm>
 #include <chrono>
 #include <optional>
 #include <string>
@@ -39,6 +40,33 @@ std::string describe_storage(const std::optional<config::Storage>& storage) {
   return fmt::format("{}, with a checkpoint after {} of log",
                      escape_controls(storage->directory.native()),
                      format_size(storage->checkpoint_after_bytes));
+}
+
+std::string describe_tls(const std::optional<config::Tls>& tls) {
+  if (!tls) return "none";
+  std::string text =
+      fmt::format("certificate {}, key {}", tls->certificate.native(), tls->key.native());
+  if (!tls->ca.empty()) text += ", ca " + tls->ca.native();
+  return escape_controls(text);
+}
+
+std::string describe_token(const config::Token& token) {
+  const std::string text = fmt::format("{}, role {}", token.name, name(token.role));
+  return token.procedures ? fmt::format("{}, only {}", text, fmt::join(*token.procedures, ", "))
+                          : text;
+}
+
+std::string describe_connections(const config::Connections& connections) {
+  const std::string most = fmt::format("at most {} connections", connections.max);
+  if (connections.idle_timeout == config::Topology::forever) return most;
+  return fmt::format("{}, each closed after {} idle", most,
+                     describe_duration(connections.idle_timeout));
+}
+
+std::string describe_cluster(const config::Cluster& cluster) {
+  return fmt::format("{}, on etcd at {}{}", cluster.name,
+                     join(cluster.etcd, [](const schema::Address& at) { return at.to_string(); }),
+                     cluster.etcd_tls ? ", with TLS" : "");
 }
 
 // Nothing for `any`.
@@ -102,6 +130,11 @@ int check(const std::string& topology_file) {
   const engine::ProcedureSet procedures(config::read_application(topology.application));
 
   show("listen", topology.listen.to_string());
+  show("http", topology.http ? topology.http->to_string() : "off");
+  show("tls", describe_tls(topology.tls));
+  if (topology.tokens.empty()) show("tokens", "none: every client may do everything");
+  for (const config::Token& token : topology.tokens) show("token", describe_token(token));
+  show("clients", describe_connections(topology.connections));
   show("sequencer", describe_stage(topology.stages.sequencer));
   show("cc", describe_stage(topology.stages.cc));
   show("execution", describe_stage(topology.stages.execution));
@@ -112,7 +145,25 @@ int check(const std::string& topology_file) {
   show("ids", "kept " + std::string(topology.keep_ids == config::Topology::forever ? "" : "for ") +
                   describe_duration(topology.keep_ids));
   show("storage", describe_storage(topology.storage));
-  print(list_application(as_described(procedures)));
+  if (topology.cluster) show("cluster", describe_cluster(*topology.cluster));
+  const bool is_exposed =
+      !topology.listen.is_loopback() || (topology.http && !topology.http->is_loopback());
+  if (is_exposed && !topology.tokens.empty() && !topology.tls) {
+    show("warning", "without 'tls', secrets and data cross the network in the clear");
+  }
+
+  // A name that is misspelled would otherwise show only when a client is refused.
+  const client::Application application = as_described(procedures);
+  for (const config::Token& token : topology.tokens) {
+    for (const std::string& permitted : token.procedures.value_or(std::vector<std::string>())) {
+      if (std::ranges::count(application.procedures, permitted,
+                             &client::Application::Procedure::name) == 0) {
+        show("warning", fmt::format("the token {} names {}, and there is no such procedure",
+                                    token.name, permitted));
+      }
+    }
+  }
+  print(list_application(application));
   fmt::print("ok\n");
   return 0;
 }

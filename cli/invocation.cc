@@ -3,6 +3,7 @@
 #include <boost/algorithm/string/trim.hpp>
 #include <cstdlib>
 
+#include "client/environment.h"
 #include "config/text_file.h"
 #include "schema/address.h"
 
@@ -11,35 +12,32 @@ namespace {
 
 constexpr std::uint64_t max_reconnect_seconds = 86400;
 
-std::string environment_or(const char* variable, const std::string& otherwise) {
-  const char* const value = std::getenv(variable);
-  return value != nullptr && *value != '\0' ? value : otherwise;
+std::string chosen_servers(const Invocation& given) {
+  if (given.has("server")) return given.text("server");
+  const char* const variable = std::getenv("BOHM_SERVER");
+  return variable != nullptr && *variable != '\0' ? variable : schema::Address().to_string();
 }
 
-std::string chosen_token(const Invocation& given) {
-  if (!given.has("token-file")) return boost::trim_copy(environment_or("BOHM_TOKEN", ""));
-  const std::string file = given.text("token-file");
+// No message may show any of it.
+std::string read_token_file(const std::string& file) {
   std::string secret = boost::trim_copy(config::read_text(file));
-  if (secret.empty()) config::fail_at(file, 0, "it is empty, and should hold a token's secret");
-  return secret;
-}
-
-std::optional<client::Tls> chosen_tls(const Invocation& given) {
-  if (given.has("tls-ca")) {
-    if (given.text("tls-ca").empty()) throw po::error("--tls-ca is empty");
-    return client::Tls{given.text("tls-ca")};
+  if (secret.empty() || secret.find_first_of(" \t\n") != std::string::npos) {
+    config::fail_at(file, 0, "this file must hold a token's secret, one word, and nothing else");
   }
-  client::Tls tls{environment_or("BOHM_TLS_CA", "")};
-  if (tls.ca_file.empty() && !given.has("tls")) return std::nullopt;
-  return tls;
+  return secret;
 }
 
 }  // namespace
 
 Destination Invocation::destination() const {
-  Destination to{
-      has("server") ? text("server") : environment_or("BOHM_SERVER", schema::Address().to_string()),
-      {.token = chosen_token(*this), .tls = chosen_tls(*this), .stale = has("stale")}};
+  Destination to{chosen_servers(*this), client::options_from_environment()};
+  to.options.stale = has("stale");
+  if (has("token-file")) to.options.token = read_token_file(text("token-file"));
+  if (has("tls") && !to.options.tls) to.options.tls = client::Tls{};
+  if (has("tls-ca")) {
+    if (text("tls-ca").empty()) throw po::error("--tls-ca is empty");
+    to.options.tls = client::Tls{text("tls-ca")};
+  }
   const auto seconds = number("reconnect", max_reconnect_seconds,
                               fmt::format("whole seconds, from 0 to {}", max_reconnect_seconds));
   if (seconds) to.options.reconnect_timeout = std::chrono::seconds(*seconds);

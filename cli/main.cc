@@ -45,6 +45,11 @@ std::vector<po::option> parse_negative_number(Words& rest) {
   return positional;
 }
 
+// What follows an unknown option's "=" may be a secret.
+std::string quote_name(std::string_view word) {
+  return engine::quote(word.substr(0, word.starts_with('-') ? word.find('=') : word.size()));
+}
+
 int run_command(const Command& command, const Words& words) {
   po::options_description described("Options", 88);
   std::vector<std::string_view> names{"help"};
@@ -71,8 +76,8 @@ int run_command(const Command& command, const Words& words) {
   for (const po::option& option : parsed.options) {
     if (option.unregistered) {
       throw po::error("there is no option " +
-                      engine::quote(option.original_tokens.empty() ? option.string_key
-                                                                   : option.original_tokens[0]) +
+                      quote_name(option.original_tokens.empty() ? option.string_key
+                                                                : option.original_tokens[0]) +
                       engine::suggest(option.string_key, names));
     }
     if (option.string_key.empty()) given.words.push_back(option.value.at(0));
@@ -116,7 +121,7 @@ int run(Words words) {
     std::vector<std::string_view> names(commands.size());
     std::ranges::transform(commands, names.begin(), &Command::name);
     return complain(fmt::format("there is no command {}{}\nSee 'bohm --help'.",
-                                engine::quote(words[at]), engine::suggest(words[at], names)),
+                                quote_name(words[at]), engine::suggest(words[at], names)),
                     bad_input);
   }
   words.erase(words.begin() + static_cast<std::ptrdiff_t>(at));
@@ -140,11 +145,20 @@ void plug_closed_streams() {
 
 ExitCode exit_code(const client::Error& error) {
   if (dynamic_cast<const client::ConnectionError*>(&error) != nullptr) return no_server;
-  if (error.code() == "shutting_down") return no_server;
+  if (client::means_no_server(error.code())) return no_server;
   // The command was right, and the server could not serve it.
-  constexpr auto refusals = std::to_array<std::string_view>(
-      {"too_many_snapshots", "no_such_state", "timed_out", "memory_limit", "storage_failed"});
+  constexpr auto refusals =
+      std::to_array<std::string_view>({"too_many_snapshots", "no_such_state", "timed_out",
+                                       "memory_limit", "storage_failed", "not_permitted"});
   return std::ranges::count(refusals, error.code()) != 0 ? not_committed : bad_input;
+}
+
+std::string with_hint(const client::Error& error) {
+  std::string text = error.what();
+  if (error.code() == "unauthenticated")
+    text += ". Give its secret in BOHM_TOKEN or with --token-file.";
+  if (error.code() == "tls_required") text += ". Add --tls, or --tls-ca FILE.";
+  return text;
 }
 
 }  // namespace
@@ -153,12 +167,11 @@ ExitCode exit_code(const client::Error& error) {
 int main(int argc, char** argv) {
   using namespace bohm::cli;
   plug_closed_streams();
-  std::signal(SIGXFSZ,
-              SIG_IGN);  // A file at its size limit is an error to report, as a full disk is.
+  std::signal(SIGXFSZ, SIG_IGN);  // A file at its size limit is an error, as a full disk is.
   try {
     return run({argv + std::min(argc, 1), argv + argc});
   } catch (const bohm::client::Error& error) {
-    return complain(error.what(), exit_code(error));
+    return complain(with_hint(error), exit_code(error));
   } catch (const std::exception& error) {
     return complain(error.what(), bad_input);
   }

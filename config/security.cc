@@ -99,10 +99,18 @@ std::shared_ptr<ssl_ctx_st> Tls::make_context() const {
       SSL_CTX_check_private_key(context.get()) != 1) {
     fail_to_use(key, "that certificate's PEM key, with no passphrase");
   }
+  if (!ca.empty() && SSL_CTX_load_verify_file(context.get(), ca.c_str()) != 1) {
+    fail_to_use(ca, "PEM certificates to trust");
+  }
   return context;
 }
 
 std::vector<Token> read_tokens(const Setting& setting) {
+  if (!setting.is_map()) {
+    setting.fail(
+        "expected a map of names, each with 'file' and 'role': a secret never goes into a "
+        "topology");
+  }
   std::vector<Token> tokens;
   for (const Setting& entry : setting.entries(max_tokens)) {
     Token token = read_token(entry);

@@ -81,6 +81,8 @@ void Channel::finish_sending() {
   shutdown(socket_.get(), SHUT_WR);
 }
 
+bool Channel::is_shaking_hands() const { return tls_ && SSL_is_init_finished(tls_.get()) != 1; }
+
 bool Channel::all_acknowledged() const {
   int queued = 0;
   return ioctl(socket_.get(), SIOCOUTQ, &queued) == 0 && queued == 0;

@@ -34,6 +34,7 @@ class Channel {
 
   [[nodiscard]] bool is_open() const { return static_cast<bool>(socket_); }
   [[nodiscard]] bool has_tls() const { return tls_ != nullptr; }
+  [[nodiscard]] bool is_shaking_hands() const;
   [[nodiscard]] bool all_acknowledged() const;
 
   // The client was to use TLS, and does not. The channel goes on without, so that it can be told.

@@ -120,8 +120,9 @@ struct Connection {
   bool queued = false;                           // For a turn.
   std::size_t counted_bytes = 0;                 // Its buffers' part in the gateway's total.
   std::optional<Clock::time_point> waits_since;  // For outcomes, or since the last sign of life.
-  Clock::time_point last_progress = Clock::now();
-  Clock::time_point last_use = last_progress;
+  const Clock::time_point opened = Clock::now();
+  Clock::time_point last_progress = opened;
+  Clock::time_point last_use = opened;
 };
 
 using ConnectionPtr = std::shared_ptr<Connection>;

@@ -344,7 +344,9 @@ void Gateway::authenticate(Connection& connection) {
     const capnp::Text::Reader secret = request.getAuthenticate();
     connection.token = find_token({secret.begin(), secret.size()});
   } catch (const kj::Exception& error) {
-    return turn_away(connection, unauthenticated(malformed(error).reason));
+    if (!tokens_.empty()) return turn_away(connection, unauthenticated(malformed(error).reason));
+    append_error(connection.stream.outbox(), malformed(error));
+    return connection.finish_request();
   }
   if (connection.token == nullptr) {
     return turn_away(connection, unauthenticated("does not know the one that was sent"));
@@ -354,10 +356,11 @@ void Gateway::authenticate(Connection& connection) {
 }
 
 const config::Token* Gateway::find_token(std::string_view secret) const {
+  if (const config::Token* const token = config::find_token(tokens_, secret)) return token;
   if (secret.starts_with(cluster::Standing::secret_prefix)) {
     return peer_ ? config::find_token({&*peer_, 1}, secret) : nullptr;
   }
-  return tokens_.empty() ? &anonymous_ : config::find_token(tokens_, secret);
+  return tokens_.empty() ? &anonymous_ : nullptr;
 }
 
 void Gateway::wind_down(Connection& connection) {
@@ -435,6 +438,7 @@ void Gateway::show_life(const ConnectionPtr& connection, Clock::time_point now) 
 
 bool Gateway::is_overdue(Connection& connection, Clock::time_point now) {
   Stream& stream = connection.stream;
+  if (stream.is_shaking_hands() && now - connection.opened > limits_.greeting_timeout) return true;
   if (connection.state == State::lingering) {
     return now - connection.last_progress > limits_.linger ||
            (stopping_since_ && stream.all_acknowledged());

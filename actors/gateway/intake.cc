@@ -6,6 +6,7 @@
 
 #include "actors/gateway/responses.h"
 #include "engine/base/limits.h"
+#include "engine/procedure/builtins.h"
 
 namespace bohm::actors {
 namespace {
@@ -108,10 +109,10 @@ std::size_t Intake::add_call(schema::Call::Reader call,
     admission_->refuse(reader_.problem());
     return refusal_bytes;
   }
-  const std::size_t before = admission_->argument_bytes();
   admission_->add(*procedure, reader_.arguments(), origin_of(call), reader_.id());
   if (procedure == engine::put_procedure) {  // A `get` may follow before the row is written.
-    largest_row_bytes_ = std::max(largest_row_bytes_, admission_->argument_bytes() - before);
+    const auto& put = static_cast<const engine::Builtin&>(*procedures()[*procedure].procedure);
+    largest_row_bytes_ = std::max(largest_row_bytes_, put.largest_row_bytes());
   }
   const std::size_t bytes = expected_bytes(*procedure);
   admission_->expect_result(bytes);

@@ -13,7 +13,7 @@ struct GatewayLimits {
   std::size_t max_connections = config::max_connections;
   std::chrono::microseconds idle_timeout = std::chrono::microseconds::max();
 
-  // A client that needs a token has this long, and a first request of this size, to show it.
+  // A client has this long to set up TLS and show its token, in a first request of this size.
   std::chrono::milliseconds greeting_timeout{10000};
   std::size_t max_greeting_bytes = 4096;
 

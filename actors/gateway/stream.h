@@ -38,6 +38,7 @@ class Stream {
   void close() { *this = Stream(Channel()); }
   [[nodiscard]] bool open() const { return channel_.is_open(); }
   [[nodiscard]] bool lacks_tls() const { return channel_.lacks_tls(); }
+  [[nodiscard]] bool is_shaking_hands() const { return channel_.is_shaking_hands(); }
   [[nodiscard]] bool broken() const { return broken_; }
 
   // Whether any bytes have come, or gone, since it was last asked.

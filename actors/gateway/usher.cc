@@ -9,7 +9,7 @@ namespace {
 bool is_local(const Connection& connection) {
   const schema::Request::Reader request = connection.request->root();
   return request.isStatus() || request.isScale() || request.isCheckpoint() ||
-         is_peer(*connection.token);
+         (request.isBackup() && is_peer(*connection.token));
 }
 
 }  // namespace

@@ -7,6 +7,7 @@
 
 #include <list>
 #include <random>
+#include <thread>
 
 #include "actors/gateway/descriptor.h"
 #include "actors/server.h"
@@ -52,6 +53,16 @@ std::string words(std::initializer_list<std::uint32_t> values) {
   return {reinterpret_cast<const char*>(std::data(values)), 4 * values.size()};
 }
 
+std::string greeting(const std::string& secret) {
+  return request([&](schema::Request::Builder to) {
+    to.setAuthenticate({secret.c_str(), secret.size()});
+  });
+}
+
+bool is_sign_of_life(schema::Response::Reader response) {
+  return response.getMore() && response.isOutcomes() && response.getOutcomes().size() == 0;
+}
+
 class Peer {
  public:
   explicit Peer(const actors::Server& server) : socket_(::socket(AF_INET, SOCK_STREAM, 0)) {
@@ -88,9 +99,11 @@ class Peer {
 
   // The code of the next response or of its first outcome, or what else it is.
   std::string verdict() {
-    const auto response = receive();
+    auto response = receive();
+    while (response && is_sign_of_life(*response)) response = receive();
     if (!response) return "closed";
     if (response->isError()) return response->getError().getCode();
+    if (response->isAuthenticated()) return "authenticated";
     if (!response->isOutcomes()) return response->isRows() ? "rows" : "status";
     const schema::Outcome::Reader outcome = response->getOutcomes()[0];
     return outcome.hasProblem() ? outcome.getProblem().getCode().cStr() : "committed";
@@ -157,6 +170,14 @@ class Served {
 
   actors::Server& start(const actors::GatewayLimits& limits = {}) {
     return server.emplace(topology(1, 2, 100), application_, limits);
+  }
+
+  // One of its secrets looks like those of a cluster's servers.
+  actors::Server& start_with_token(const actors::GatewayLimits& limits = {}) {
+    config::Topology guarded = topology(1, 2, 100);
+    guarded.tokens = {{.name = "only", .digest = config::Token::digest_of("secret")},
+                      {.name = "odd", .digest = config::Token::digest_of("bohm-peer-not")}};
+    return server.emplace(guarded, application_, limits);
   }
 
   // A new client is served, and comes to be the only one.
@@ -394,6 +415,62 @@ TEST_CASE_FIXTURE(Served, "connections and dumps past their limits are told so")
   CHECK(Peer(*server).verdict() == "too_many_connections");
   CHECK(first.ask(dump()) == "rows");
   CHECK(second.ask(dump()) == "too_many_snapshots");
+}
+
+TEST_CASE_FIXTURE(Served, "nothing runs before the right greeting, which comes once") {
+  start_with_token();
+  const std::string call = calls("text", 1);
+  for (const std::string& first : {std::string(), greeting(""), greeting("secre"),
+                                   greeting(std::string("secret\0", 7)), words({0, 0})}) {
+    Peer peer(*server);
+    CHECK(peer.ask(first + call + greeting("secret") + call) == "unauthenticated");
+    CHECK(peer.verdict() == "closed");
+  }
+  CHECK(runs == 0);
+  CHECK(Peer(*server).ask(greeting("bohm-peer-not")) == "authenticated");
+
+  Peer peer(*server);
+  CHECK(peer.ask(greeting("secret") + call + greeting("secret") + call) == "authenticated");
+  for (const char* verdict : {"committed", "bad_request", "committed"}) {
+    CHECK(peer.verdict() == verdict);
+  }
+}
+
+TEST_CASE_FIXTURE(Served, "a greeting with any of its bytes damaged gets an answer") {
+  start_with_token();
+  const std::string sound = greeting("secret");
+  for (std::size_t bit = 0; bit < 8 * sound.size(); bit += 3) {
+    CAPTURE(bit);
+    std::string damaged = sound;
+    damaged[bit / 8] = static_cast<char>(damaged[bit / 8] ^ 1 << bit % 8);
+    Peer peer(*server);
+    peer.send(damaged);
+    peer.finish_sending();
+    REQUIRE(peer.receive().has_value());
+  }
+}
+
+TEST_CASE_FIXTURE(Served, "a client that does not greet in time is closed, even if it trickles") {
+  Peer greeted(start_with_token({.greeting_timeout = 300ms}));
+  CHECK(greeted.ask(greeting("secret")) == "authenticated");
+  Peer silent(*server);
+  Peer slow(*server);
+  const std::jthread trickle([&](const std::stop_token& stop) {
+    for (slow.send(words({0, 500})); !stop.stop_requested(); std::this_thread::sleep_for(20ms)) {
+      slow.send("x");
+    }
+  });
+  CHECK(silent.verdict() == "unauthenticated");
+  CHECK(slow.verdict() == "unauthenticated");
+  CHECK(greeted.ask(calls("text", 1)) == "committed");
+}
+
+TEST_CASE_FIXTURE(Served, "a connection whose call runs long is shown life, and is not idle") {
+  Peer peer(start({.idle_timeout = 400ms}));
+  peer.send(calls("peek", 1));
+  CHECK(is_sign_of_life(peer.receive().value()));
+  server.reset();
+  CHECK(peer.verdict() == "shutting_down");
 }
 
 TEST_CASE_FIXTURE(Served, "a server that stops answers every call that it ran") {

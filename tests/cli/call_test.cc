@@ -176,7 +176,7 @@ TEST_CASE_FIXTURE(Served, "CSV is safe to open in a spreadsheet, and exact with 
   };
   for (const Cell& cell : std::vector<Cell>{
            {R"("=1+1")", "'=1+1", "=1+1"},
-           {R"(" @A1")", "' @A1", " @A1"},
+           {R"(" @A1")", "' @A1", R"(" @A1")"},
            {R"("-2")", "'-2", "-2"},
            {R"("\tx")", "\"'\tx\"", "\"\tx\""},
            {R"("a;=1")", R"("a;=1")", R"("a;=1")"},

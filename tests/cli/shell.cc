@@ -91,7 +91,8 @@ void Shell::save(const std::string& file, std::string_view content) const {
 }
 
 std::string Shell::script(const std::string& command) const {
-  return "cd '" + directory_ + "' || exit\nexport BOHM_SERVER=" + address +
+  return "cd '" + directory_ + "' || exit\nunset BOHM_TOKEN BOHM_TLS_CA\n" +
+         "export BOHM_SERVER=" + address +
          " SOURCE='" BOHM_SOURCE_DIR "' PATH='" BOHM_PROGRAM_DIR "':$PATH\n" + command;
 }
 

@@ -260,7 +260,7 @@ TEST_CASE("any other encoding is refused with its line") {
   check_mistakes(read_application,
                  {{"tables:\n# Zo\xEB\n", "f.yaml:2: '# Zo?'" + advice},
                   {"procedures: [old.lua]", "old.lua:3: '-- Zo?'" + advice},
-                  {utf16(u"\n#\xD800", false), "f.yaml:2: '#?\?\?'" + advice},
+                  {utf16(u"\n#\xD800", false), "f.yaml:2: '#?'" + advice},
                   {utf16(u"\n#", true) + "x", "f.yaml:2: '#?'" + advice},
                   {utf16(u"tables:", false).substr(2),
                    "f.yaml:1: there is a zero byte, so this is not text, or is UTF-16 with no "

@@ -134,7 +134,8 @@ TEST_CASE("a wrong key is refused with its line and the nearest spelling") {
         "f.yaml:3: stages.cc: unknown key 'thread'; did you mean 'threads'?"},
        {"zzz: 1",
         "f.yaml:1: unknown key 'zzz'; expected listen, http, tls, tokens, allow_anonymous, "
-        "connections, application, stages, batch, history, keep_ids, memory_limit or storage"},
+        "connections, application, stages, batch, history, keep_ids, memory_limit, storage or "
+        "cluster"},
        {"listen: a:1\n\nlisten: a:2", "f.yaml:3: 'listen' is already set on line 1"},
        {"[a]: 1", "f.yaml:1: expected a key, found a list"},
        {R"("\e[2Jlisten": 1)", R"(f.yaml:1: unknown key '\x1b[2Jlisten'; did you mean 'listen'?)"},
@@ -324,6 +325,95 @@ TEST_CASE("keep_ids is a duration of at least a second, or forever") {
   CHECK(parse("keep_ids: forever").keep_ids.count() == Topology::forever.count());
   check_mistakes(read_topology,
                  {{"keep_ids: 0s", "f.yaml:1: keep_ids: expected at least 1s, found '0s'"}});
+}
+
+TEST_CASE("beyond loopback, a server needs tokens or to be told that it has none") {
+  const std::string why =
+      " is not on loopback, and anyone who reached it could read and change everything: set "
+      "'tokens', or else 'allow_anonymous: true'";
+  check_mistakes(
+      read_topology,
+      {{"\nlisten: 0.0.0.0:1", "f.yaml:2: listen: 0.0.0.0:1" + why},
+       {"listen: '[::]:1'", "f.yaml:1: listen: [::]:1" + why},
+       {"listen: 127.example:1", "f.yaml:1: listen: 127.example:1" + why},
+       {"listen: 127.0.0.1.example:1", "f.yaml:1: listen: 127.0.0.1.example:1" + why},
+       {"allow_anonymous: false\nhttp: 192.0.2.1:1", "f.yaml:2: http: 192.0.2.1:1" + why}});
+  for (const char* text : {"listen: 127.8.9.1:1", "listen: '[::1]:1'", "http: localhost:1",
+                           "listen: 0.0.0.0:1\nallow_anonymous: true"}) {
+    CHECK_NOTHROW(parse(text));
+  }
+}
+
+TEST_CASE("a token is found by the one word in its file, however that was saved") {
+  const Files files;
+  const std::string secret = "0123456789abcdef";
+  for (const std::string& saved : {secret, secret + "\r\n", "\xEF\xBB\xBF " + secret + "\n\n"}) {
+    files.write("a.token", saved);
+    const Topology topology = read_topology(files.write(
+        "f.yaml",
+        "listen: 0.0.0.0:1\ntokens: {a: {file: a.token, role: call, procedures: [z, b]}}"));
+    const Token* const token = find_token(topology.tokens, secret);
+    REQUIRE(token != nullptr);
+    CHECK(token->role == Role::call);
+    CHECK(token->procedures == std::vector<std::string>{"b", "z"});
+    CHECK(find_token(topology.tokens, secret + ' ') == nullptr);
+  }
+}
+
+TEST_CASE("a wrong token is refused with its line, and never with its secret") {
+  const Files files;
+  files.write("a", "0123456789abcdef");
+  files.write("short", "0123456789abcde");
+  files.write("long", std::string(max_secret_bytes + 1, 's'));
+  files.write("two", "0123456789abcdef\n0123456789abcdef");
+  files.write("empty", " \n");
+  const std::string word =
+      "f.yaml:1: tokens.t.file: this file must hold one word of 16 to 1024 ASCII characters and "
+      "nothing else, such as `openssl rand -hex 32` prints";
+  const std::string no_map =
+      "f.yaml:1: tokens: expected a map of names, each with 'file' and 'role': a secret never goes "
+      "into a topology";
+  check_mistakes(
+      read_topology,
+      {{"tokens: {t: {role: read, file: short}}", word},
+       {"tokens: {t: {role: read, file: long}}", word},
+       {"tokens: {t: {role: read, file: two}}", word},
+       {"tokens: {t: {role: read, file: empty}}", word},
+       {"tokens: {t: 0123456789abcdef}",
+        "f.yaml:1: tokens.t: expected a map with 'file' and 'role': a secret never goes into a "
+        "topology"},
+       {"tokens: {t: {file: a}}", "f.yaml:1: tokens.t: 'role' is missing"},
+       {"tokens: {t: {file: a, role: admin, procedures: [p]}}",
+        "f.yaml:1: tokens.t.procedures: this is only for the role 'call'"},
+       {"tokens: {t: {file: a, role: call, procedures: []}}",
+        "f.yaml:1: tokens.t.procedures: name a procedure, or leave 'procedures' out to allow them "
+        "all"},
+       {"tokens: {t: {file: a, role: call, procedures: }}",
+        "f.yaml:1: tokens.t.procedures: name a procedure, or leave 'procedures' out to allow them "
+        "all"},
+       {"tokens:\n  t: {file: a, role: read}\n  u: {file: a, role: admin}",
+        "f.yaml:3: tokens.u: it has the same secret as 't': give each its own"},
+       {"tokens: 0123456789abcdef", no_map},
+       {"tokens:", no_map},
+       {"tokens: {}",
+        "f.yaml:1: tokens: name a token, or leave 'tokens' out to let every client in"},
+       {"tokens: {t: {file: a, role: read}}\nallow_anonymous: true",
+        "f.yaml:2: allow_anonymous: with 'tokens', every client needs one: leave out one of the "
+        "two keys"},
+       {"tls:", "f.yaml:1: tls: 'certificate' is missing"}},
+      files);
+}
+
+TEST_CASE("connections have a greatest number and an idle time") {
+  const Connections set = parse("connections: {max: 3, idle_timeout: forever}").connections;
+  CHECK(set.max == 3);
+  CHECK(set.idle_timeout.count() == Topology::forever.count());
+  check_mistakes(
+      read_topology,
+      {{"connections: {max: 0}",
+        "f.yaml:1: connections.max: expected a whole number from 1 to 1000000, found '0'"},
+       {"connections: {idle_timeout: 0s}",
+        "f.yaml:1: connections.idle_timeout: expected at least 100ms, found '0s'"}});
 }
 
 }  // namespace
