@@ -1,9 +1,9 @@
 // `bohm dump`: one snapshot of a table, as JSON Lines or CSV.
 #include <unistd.h>
 
-#include <utility>
-
 #include "cli/commands.h"
+#include "cli/load/escapes.h"
+#include "cli/load/numbers.h"
 #include "cli/output.h"
 
 namespace bohm::cli {
@@ -25,11 +25,11 @@ void append_json_rows(std::string& out, const client::Rows& piece) {
   }
 }
 
-// A spreadsheet runs such a cell, quoted or not, and some trim it first.
-bool looks_like_formula(std::string_view text) {
-  const std::size_t first = text.find_first_not_of(" \t\r\n");
-  return text.starts_with('\t') || text.starts_with('\r') ||
-         (first != std::string_view::npos && first == text.find_first_of("=+-@"));
+// Quotes tell an empty string from null, and keep what a reader might trim or take for a byte-order
+// mark. Some spreadsheets split at semicolons and tabs too.
+bool needs_quotes(std::string_view text) {
+  return text.empty() || text.find_first_of(",\"\n\r;\t") != std::string_view::npos ||
+         load::trim(text).size() != text.size() || text.starts_with("\uFEFF");
 }
 
 class CsvWriter {
@@ -37,8 +37,9 @@ class CsvWriter {
   explicit CsvWriter(bool raw) : raw_(raw), to_terminal_(::isatty(STDOUT_FILENO) != 0) {}
 
   void append_rows(std::string& out, const client::Rows& piece) {
-    if (!std::exchange(has_header_, true)) {
+    if (first_heading_.empty()) {
       append_row(out, client::List(piece.columns.begin(), piece.columns.end()));
+      first_heading_ = piece.columns.at(0);
     }
     for (const client::List& row : piece.rows) append_row(out, row);
   }
@@ -59,11 +60,15 @@ class CsvWriter {
   }
 
   void append_text(std::string& out, std::string text) const {
-    if (!raw_ && looks_like_formula(text)) text.insert(0, 1, '\'');
-    if (!raw_ || to_terminal_) text = escape_controls(text, to_terminal_ ? "\t\n" : "\t\n\r");
+    const std::string_view kept = to_terminal_ ? "\t\n" : "\t\n\r";
+    if (!raw_) {
+      text = load::escape_cell(text, kept);
+    } else if (to_terminal_) {
+      text = escape_controls(text, kept);
+    }
 
-    // Quotes tell an empty string from null. Some spreadsheets split at semicolons and tabs too.
-    if (!text.empty() && text.find_first_of(",\"\n\r;\t") == std::string::npos) {
+    // With quotes, no row reads as the header over again.
+    if (!needs_quotes(text) && text != first_heading_) {
       out += text;
       return;
     }
@@ -74,7 +79,7 @@ class CsvWriter {
 
   bool raw_;
   bool to_terminal_;
-  bool has_header_ = false;
+  std::string first_heading_;  // Empty until the header is written.
 };
 
 }  // namespace

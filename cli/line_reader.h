@@ -1,49 +1,57 @@
 // Reads a text file or a pipe line by line, and never waits for more than the line it returns.
 #pragma once
 
-#include <kj/io.h>
-
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
+
+#include "config/decoder.h"
 
 namespace bohm::cli {
 
 inline constexpr std::size_t max_line_bytes = 8U << 20U;
 
+// Gives the next bytes of a file, which last until it is asked again. At the end it gives none.
+using ByteSource = std::function<std::string_view()>;
+
+// "-" is standard input. This and the source throw std::system_error if the file cannot be read.
+[[nodiscard]] ByteSource bytes_of_file(const std::string& file);
+
+// `bytes` must outlast the source.
+[[nodiscard]] ByteSource bytes_in_memory(std::string_view bytes);
+
+// Its views last until the next line is read.
 struct Line {
   std::uint64_t number = 0;  // Counted from 1.
-  std::string_view text;     // Without its end. Lasts until the next line is read.
+  std::string_view text;     // Without its end.
   bool too_long = false;     // Then `text` is only a part of it.
+  std::string_view gap;      // Exactly what lies between the text of the line before and this.
 };
 
-// Lines end in LF, CRLF or CR. UTF-16 with a byte-order mark comes out as UTF-8.
+// Lines end in LF, CRLF or CR, and come out as config::Decoder gives them.
 class LineReader {
  public:
-  // "-" is standard input. This and `next` throw std::system_error if the file cannot be read.
-  explicit LineReader(const std::string& file);
+  explicit LineReader(ByteSource source, const std::string& unmarked_encoding = {});
+  explicit LineReader(const std::string& file) : LineReader(bytes_of_file(file)) {}
 
   [[nodiscard]] std::optional<Line> next();
 
- private:
-  enum class Encoding : std::uint8_t { undecided, utf8, utf16_little, utf16_big };
+  [[nodiscard]] std::string_view marked_encoding() const { return decoder_.marked(); }
 
+ private:
   // Replaces `text_` with the next piece of the file, which may be empty. False at the end.
   [[nodiscard]] bool refill();
-  void decode();
-  [[noreturn]] void fail(int error) const;
 
-  std::string name_;
-  kj::AutoCloseFd fd_;
+  ByteSource source_;
+  config::Decoder decoder_;
   bool ended_ = false;
-  Encoding encoding_ = Encoding::undecided;
-  std::string undecoded_;
   std::string text_;
   std::string_view unread_;  // Of text_.
-  bool after_carriage_return_ = false;
-  std::string line_;
+  char last_end_ = '\0';
+  std::string line_;  // With its gap.
   std::uint64_t lines_ = 0;
 };
 

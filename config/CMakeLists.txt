@@ -3,6 +3,7 @@ find_package(yaml-cpp REQUIRED)
 add_library(bohm_config
   allowed_plugin.cc
   application.cc
+  decoder.cc
   memory.cc
   security.cc
   setting.cc

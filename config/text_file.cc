@@ -1,7 +1,6 @@
 #include "config/text_file.h"
 
 #include <fmt/core.h>
-#include <kj/encoding.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -11,6 +10,7 @@
 #include <system_error>
 #include <vector>
 
+#include "config/decoder.h"
 #include "config/file_error.h"
 #include "config/limits.h"
 #include "engine/base/text.h"
@@ -35,25 +35,6 @@ std::string suggest_neighbour(const fs::path& file) {
   std::ranges::sort(names);  // A directory has no order, and a tie must go the same way each time.
   return engine::suggest(file.filename().native(),
                          std::vector<std::string_view>(names.begin(), names.end()));
-}
-
-// Half a surrogate pair, or half a unit, comes out as bytes that are not UTF-8.
-std::string from_utf16(std::string_view bytes, bool big_endian) {
-  std::u16string units;
-  for (; bytes.size() >= 2; bytes.remove_prefix(2)) {
-    const unsigned high = static_cast<unsigned char>(bytes[big_endian ? 0 : 1]);
-    const unsigned low = static_cast<unsigned char>(bytes[big_endian ? 1 : 0]);
-    units += static_cast<char16_t>(high << 8U | low);
-  }
-  const auto decoded = kj::decodeUtf16(kj::arrayPtr(units.data(), units.size()));
-  return std::string(decoded.begin(), decoded.end()) + (bytes.empty() ? "" : "\xFF");
-}
-
-std::string to_utf8(std::string_view bytes) {
-  if (bytes.starts_with("\xFF\xFE")) return from_utf16(bytes.substr(2), /*big_endian=*/false);
-  if (bytes.starts_with("\xFE\xFF")) return from_utf16(bytes.substr(2), /*big_endian=*/true);
-  if (bytes.starts_with("\xEF\xBB\xBF")) bytes.remove_prefix(3);
-  return std::string(bytes);
 }
 
 std::string unify_line_ends(std::string_view text) {
@@ -93,7 +74,9 @@ std::string decode_text(const fs::path& file, std::string_view bytes) {
   if (bytes.size() > max_file_bytes) {
     fail_at(file, 0, fmt::format("the file is over the limit of {} MiB", max_file_bytes >> 20U));
   }
-  std::string text = unify_line_ends(to_utf8(bytes));
+  std::string text;
+  Decoder().decode(bytes, /*is_last=*/true, text);
+  text = unify_line_ends(text);
   check_encoding(file, text);
   return text;
 }

@@ -10,7 +10,7 @@
 namespace bohm::config {
 
 // The text of `file`, as UTF-8 with no byte-order mark and with "\n" ending its lines. The file is
-// UTF-8, or UTF-16 with a byte-order mark. Throws FileError.
+// UTF-8, or UTF-16 or UTF-32 with a byte-order mark. Throws FileError.
 [[nodiscard]] std::string read_text(const std::filesystem::path& file);
 
 // As read_text(), for a file whose bytes are at hand.

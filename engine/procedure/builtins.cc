@@ -73,50 +73,126 @@ class Delete final : public KeyProcedure {
   void run(Transaction& tx, Values args) override { tx.erase(table(args), args.subspan(1)); }
 };
 
+// Its arguments are resolved into one row's values, or into one list with those of several rows.
 class Put final : public TableProcedure {
  public:
   using TableProcedure::TableProcedure;
 
   void keys(Keys& k, Values args) override {
-    key_.clear();
-    for (const Column* column : table(args).key()) key_.push_back(args[1 + column->position()]);
-    k.overwrite(table(args), key_);
+    const Table& to = table(args);
+    for_each_row(to, args, [&](Values row) {
+      key_.clear();
+      for (const Column* column : to.key()) key_.push_back(row[column->position()]);
+      k.overwrite(to, key_);
+    });
   }
 
-  void run(Transaction& tx, Values args) override { tx.put(table(args), args.subspan(1)); }
+  void run(Transaction& tx, Values args) override {
+    const Table& to = table(args);
+    for_each_row(to, args, [&](Values row) { tx.put(to, row); });
+  }
+
+  [[nodiscard]] std::size_t largest_row_bytes() const override { return largest_row_bytes_; }
 
  private:
+  [[noreturn]] static void refuse(const std::string& why) {
+    throw CallError(Code::bad_arguments, why);
+  }
+
+  template <class Take>
+  void for_each_row(const Table& table, Values args, Take take) {
+    if (args[1].kind() != Kind::list) return take(args.subspan(1));
+    row_.clear();
+    for (const Value value : args[1].as_list()) {
+      row_.push_back(value);
+      if (row_.size() < table.columns().size()) continue;
+      take(row_);
+      row_.clear();
+    }
+  }
+
   void resolve_rest(const Table& table, Arguments& args) override {
-    const auto refuse = [](const std::string& why) { throw CallError(Code::bad_arguments, why); };
     const Value given = args.values()[1];
+    largest_row_bytes_ = 0;
+    named_.assign(table.columns().size(), false);
+    if (given.kind() == Kind::list) return resolve_rows(table, given.as_list(), args);
     if (given.kind() != Kind::map) {
       refuse(fmt::format("a row is a map from column names, not {}", to_string(given)));
     }
 
     resolved().resize(1 + table.columns().size());
     const std::span<Value> row = std::span(resolved()).subspan(1);
-    named_.assign(row.size(), false);
     const PackedValues fields = given.as_map();
     for (auto field = fields.begin(); field != fields.end();) {
-      const Column& column = table.column((*field++).as_string());
+      const Column& column = name_column(table, *field++);
       const Value value = *field++;
-      if (named_[column.position()])
-        refuse(fmt::format("column '{}' is given twice", column.name()));
       if (value.is_null() && !column.optional()) {
         refuse(fmt::format("column '{}' of '{}' cannot be null", column.name(), table.name()));
       }
-      named_[column.position()] = true;
       row[column.position()] = args.decode(value, column.type());
     }
+    admit_row(table, row);
+  }
+
+  // Each call names its columns, so a change of the table cannot shift values into other ones.
+  void resolve_rows(const Table& table, PackedValues given, Arguments& args) {
+    given.unpack(row_);
+    if (row_.size() != 2 || row_[0].kind() != Kind::list || row_[0].payload().empty()) {
+      refuse("a row is a map from column names, not a list; several are [[COLUMN, ...], BYTES]");
+    }
+    positions_.clear();
+    for (const Value name : row_[0].as_list()) {
+      positions_.push_back(name_column(table, name).position());
+    }
+    const std::string_view bytes = args.decode(row_[1], Type::bytes).as_bytes();
+    if (!is_packed(bytes)) refuse("the bytes of the rows are not packed values");
+
+    packed_.clear();
+    ValueWriter out(packed_);
+    const PackedValues values(bytes);
+    row_.assign(table.columns().size(), {});
+    std::size_t rows = 0;
+    for (auto value = values.begin(); value != values.end();) {
+      ++rows;
+      try {
+        for (const std::size_t position : positions_) {
+          if (value == values.end()) refuse("it lacks a value for each column that is named");
+          const Value& cell = row_[position] = *value++;
+          if (cell.kind() == Kind::boolean && cell.word() > 1) refuse("a bool is packed as 0 or 1");
+        }
+        admit_row(table, row_);
+      } catch (const CallError& error) {
+        throw CallError(error.code(), fmt::format("row {}: {}", rows, error.what()));
+      }
+      for (const Value& cell : row_) out.add(cell);
+      if (packed_.size() > max_argument_bytes) break;  // For which the call is refused.
+    }
+    resolved().emplace_back(Kind::list, packed_.view());
+  }
+
+  const Column& name_column(const Table& table, const Value& name) {
+    const Column& column = table.column(name.as_string());
+    if (named_[column.position()]) refuse(fmt::format("column '{}' is given twice", column.name()));
+    named_[column.position()] = true;
+    return column;
+  }
+
+  void admit_row(const Table& table, std::span<Value> row) {
     for (const Column* column : table.key()) {
       row[column->position()] = table.admit(*column, row[column->position()]);
     }
+    encoded().clear();
     table.encode_key_of(Values(row), encoded());
     table.encode_rest_of(Values(row), encoded());
+    largest_row_bytes_ = std::max(largest_row_bytes_, encoded().size());
   }
 
   std::vector<bool> named_;
+  std::vector<std::size_t> positions_;
   std::vector<Value> key_;
+  std::vector<Value> row_;
+  ByteBuffer packed_;
+  std::size_t largest_row_bytes_ = 0;
 };
 
 // Its options are resolved into their values, in the order of `names`.

@@ -14,6 +14,9 @@ class Builtin : public Procedure {
   // Checks `args` against their table, and rewrites them as keys() and run() take them: the table's
   // id, then a value for each column of the key or the row. Throws CallError.
   virtual void resolve(Arguments& args) = 0;
+
+  // Of the rows that the call last resolved would write, as stored.
+  [[nodiscard]] virtual std::size_t largest_row_bytes() const { return 0; }
 };
 
 // They have the first ids.
