@@ -45,9 +45,18 @@ void query(Connection& connection, Pace pace, Build build,
   connection.query({frame.asChars().begin(), frame.asChars().size()}, pace, read);
 }
 
+// A slow request would wait for ever on a server that hangs, so a quick one finds the way first.
+void find_live_server(Connection& connection) {
+  if (!connection.has_several_addresses()) return;
+  query(
+      connection, Pace::quick, [](schema::Request::Builder request) { request.setDescribe(); },
+      [](Response&) {});
+}
+
 // Gives `take` what `read` finds in each response. Its exception must not pass through the driver.
 template <typename Build, typename Piece, typename Take>
 void stream(Connection& connection, Build build, Piece (Response::*read)(), const Take& take) {
+  find_live_server(connection);
   std::exception_ptr failure;
   const auto pass_on = [&](Response& response) {
     if (failure) return;
@@ -136,6 +145,7 @@ Applied Client::apply(std::span<const File> files, const ApplyOptions& options) 
       sent[at].adoptText(copy_text(request, files[at].text));
     }
   };
+  find_live_server(*connection_);
   Applied applied;
   query(*connection_, Pace::slow, build, [&](Response& response) { applied = response.applied(); });
   return applied;

@@ -63,6 +63,7 @@ class Connection {
   void query(std::string_view frame, Pace pace, const std::function<void(Response&)>& read);
 
   [[nodiscard]] const Options& options() const { return options_; }
+  [[nodiscard]] bool has_several_addresses() const { return dialer_.has_several_addresses(); }
 
   // For the loop.
   void on_ready(bool readable);

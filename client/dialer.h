@@ -1,6 +1,6 @@
 // Finds a server among a client's addresses: at first, and again once the connection is lost.
 //
-// Threads: one at a time, but for cancel and cancelled.
+// Threads: one at a time, but for the last three methods.
 #pragma once
 
 #include <atomic>
@@ -44,6 +44,8 @@ class Dialer {
 
   // How often to look whether the server has fallen silent. Zero if there is no other to turn to.
   [[nodiscard]] std::chrono::milliseconds silence_check_interval() const;
+
+  [[nodiscard]] bool has_several_addresses() const { return addresses_.size() > 1; }
 
   void cancel() { cancelled_ = true; }
   [[nodiscard]] bool cancelled() const { return cancelled_; }

@@ -186,6 +186,23 @@ TEST_CASE("describe and status go on to another server, past a silent one and on
   }
 }
 
+TEST_CASE("a slow request is not sent to a server that hangs") {
+  MockServer paused;
+  MockServer other;
+  {
+    Client client(paused.address() + "," + other.address(), {.silence_timeout = 1s});
+    const std::jthread server([&] {
+      CHECK(other.receive([](schema::Request::Reader request) { return request.isDescribe(); }));
+      other.send(response_frame([](schema::Response::Builder to) { to.initApplication(); }));
+      CHECK(other.receive([](schema::Request::Reader request) { return request.isApply(); }));
+      other.send(response_frame([](schema::Response::Builder to) { to.initApplied().setTs(7); }));
+    });
+    CHECK(client.apply({}).ts == 7);
+  }
+  CHECK(paused.receive([](schema::Request::Reader request) { return request.isDescribe(); }));
+  CHECK_FALSE(paused.has_request());
+}
+
 TEST_CASE("silence counts only with another server to turn to, and signs of life end it") {
   Session session({.silence_timeout = 200ms});
   MockServer leader;
