@@ -1,6 +1,7 @@
 #include "cli/command_table.h"
 
 #include "cli/commands.h"
+#include "cli/load/load.h"
 #include "cli/local.h"
 
 namespace bohm::cli {
@@ -13,8 +14,9 @@ int run_call(const Invocation& given) {
   client::CallOptions options{.unordered = given.has("unordered"), .at = given.ts("at")};
   if (given.has("file")) {
     given.expect_at_most(0);
-    if (given.has("id"))
+    if (given.has("id")) {
       throw po::error("--id is for one call, not for a file: give each line an \"id\"");
+    }
     return call_file(given.destination(), given.text("file"), options);
   }
   if (given.words.empty()) throw po::error("name a procedure, or a file with --file");
@@ -38,6 +40,26 @@ int run_dump(const Invocation& given) {
   return dump(given.destination(), table, DumpFormat::jsonl, options);
 }
 
+int run_load(const Invocation& given) {
+  given.expect_at_most(2);
+  if (given.words.size() < 2) throw po::error("name the table, and then a file or -");
+  load::Options options{.encoding = given.has("encoding") ? given.text("encoding") : "",
+                        .raw = given.has("raw"),
+                        .ignore_extra = given.has("ignore-extra"),
+                        .skip_bad = given.has("skip-bad")};
+  const auto is_first = [&](const char* option, std::string_view first, std::string_view second) {
+    const std::string word = given.text(option);
+    if (word == first || word == second) return word == first;
+    throw po::error(
+        fmt::format("--{} is {} or {}, not {}", option, first, second, engine::quote(word)));
+  };
+  if (given.has("format")) {
+    options.format = is_first("format", "jsonl", "csv") ? load::Format::jsonl : load::Format::csv;
+  }
+  if (given.has("decimal")) options.decimal = is_first("decimal", "point", "comma") ? '.' : ',';
+  return load::run(given.destination(), given.words[0], given.words[1], options);
+}
+
 int run_apply(const Invocation& given) {
   return apply(given.destination(), given.only_word("the application file"),
                {.dry_run = given.has("dry-run"), .allow_drop = given.has("allow-drop")});
@@ -50,7 +72,12 @@ int run_describe(const Invocation& given) {
 
 int run_status(const Invocation& given) {
   given.expect_at_most(0);
-  return status(given.destination(), given.has("json"));
+  return (given.has("watch") ? watch : status)(given.destination(), given.has("json"));
+}
+
+int run_shell(const Invocation& given) {
+  given.expect_at_most(0);
+  return shell(given.destination());
 }
 
 int run_scale(const Invocation& given) {
@@ -77,8 +104,9 @@ int run_restore(const Invocation& given) {
   given.expect_at_most(2);
   if (given.words.size() < 2) throw po::error("name the storage directory, and then a new one");
   const std::optional<std::uint64_t> until = given.ts("until");
-  if (!until)
+  if (!until) {
     throw po::error("--until is missing; 'bohm verify' shows the range of ts to choose from");
+  }
   return restore(given.words[0], given.words[1], *until);
 }
 
@@ -104,16 +132,17 @@ std::vector<Command> all_commands() {
   return {
       {"serve", run_serve, "Run a server", "bohm serve TOPOLOGY",
        R"(Runs the server that the YAML file TOPOLOGY describes, and logs to standard error.
-Once it takes calls, it prints "ready HOST:PORT" to standard output.
+Once it takes calls, it prints "ready HOST:PORT" to standard output, followed by
+"http HOST:PORT" if it serves that too.
 On SIGTERM or SIGINT it finishes the calls that are sequenced, and exits with 0.
 
-  bohm serve config/bank.yaml)"},
+  bohm serve topology.yaml)"},
 
       {"check", run_check, "Validate a topology and its application", "bohm check TOPOLOGY",
        R"(Reads the YAML file TOPOLOGY, its application and its procedures as a server would,
 and prints the settings, tables and procedures. It starts no server.
 
-  bohm check config/bank.yaml)"},
+  bohm check /etc/bohm/bohm.yaml)"},
 
       {"call", run_call, "Call a procedure, or make every call in a file",
        "bohm call PROCEDURE [ARG...] [--id ID] [--at TS]\n"
@@ -141,8 +170,7 @@ the first outcome. If the server is lost, such calls are sent again, in order.)"
            {{"file", "FILE", "read calls from FILE, or from standard input if it is -"},
             {"at", "TS",
              "read the state just after transaction TS, if the server's history still has it; for "
-             "get "
-             "and read-only procedures"},
+             "get and read-only procedures"},
             {"unordered", nullptr,
              "let the calls take effect in any order, which is faster for procedures without keys; "
              "they are still answered in order"},
@@ -163,6 +191,26 @@ in front, and control characters are spelled out.
                 "read the state just after transaction TS, if the server's history still has it"},
                stale})},
 
+      {"load", run_load, "Put the rows of a CSV or JSON Lines file into a table",
+       "bohm load TABLE FILE [--skip-bad] [--ignore-extra] [--encoding NAME]\n"
+       "                            [--decimal point|comma] [--format jsonl|csv] [--raw]",
+       R"(Checks all of FILE first, and loads nothing if a row is bad. FILE may be -, for
+standard input. Columns are matched by the header. The format, the delimiter and the
+decimal mark are detected, and where the file is ambiguous the error names the flag.
+
+Each row replaces the one with its key, so of rows with the same key the last stays,
+and a load that was cut short is safe to run again. It is not one transaction.
+
+  bohm load accounts accounts.csv
+  zcat accounts.jsonl.gz | bohm load accounts -)",
+       remote({{"skip-bad", nullptr, "load the good rows, and list the bad ones"},
+               {"ignore-extra", nullptr, "leave out columns that the table does not have"},
+               {"encoding", "NAME",
+                "of a file with no byte-order mark, such as windows-1252 (default: UTF-8)"},
+               {"decimal", "MARK", "point (1,234.5) or comma (1.234,5)"},
+               {"format", "FORMAT", "jsonl or csv (default: by the first line)"},
+               {"raw", nullptr, "take CSV text as it stands, and undo no escapes of dump"}})},
+
       {"apply", run_apply, "Change the tables and procedures of a running server",
        "bohm apply APPLICATION [--dry-run] [--allow-drop]",
        R"(Sends the YAML file APPLICATION and the Lua files that it names, and prints what
@@ -172,12 +220,11 @@ while calls go on. Native plugins are read from the server's own disk.
 A new column needs a default, or to be optional. A procedure that the files lack is
 removed. After an error in a file, or a change that is refused, nothing has changed.
 
-  bohm apply examples/bank/app.yaml --dry-run)",
+  bohm apply app.yaml --dry-run)",
        remote({{"dry-run", nullptr, "print what would change, and change nothing"},
                {"allow-drop", nullptr,
                 "allow changes that lose data: dropping a table or column, changing a type or key, "
-                "making "
-                "an optional column required"}})},
+                "making an optional column required"}})},
 
       {"describe", run_describe, "List a server's tables and procedures", "bohm describe [--json]",
        R"(Prints each table with its columns and key, and each procedure with its parameters.
@@ -185,17 +232,31 @@ It marks the procedures that are read-only, and those whose keys are found by a
 trial run.)",
        remote({{"json", nullptr, "print one line of JSON"}, stale})},
 
+      {"shell", run_shell, "Type calls, with history and completion", "bohm shell",
+       R"(Reads calls as 'bohm call' takes them, and shows rows as tables. JSON needs no quotes
+around it. Commands start with a dot, and .help lists them.
+
+  bohm> put accounts {"id": 3, "owner": "Ada Lovelace"}
+  bohm> transfer 1 3 50
+
+From a pipe it runs each line, and has the exit codes of 'bohm call'. It stops at a
+line that it cannot read, or whose outcome is unknown.)",
+       remote({stale})},
+
       {"status", run_status, "Show a server's position, its memory, and how busy each stage is",
-       "bohm status [--json]",
+       "bohm status [--json] [--watch]",
        R"(Shows the last timestamp executed, the oldest that --at can read, the row versions
 and memory held, the state of the storage, and the stages.
 
 A stage's "busy" is the share of the last second or so that its threads worked.
-The one nearest to 100% limits throughput.
+Its "queue" is the calls that it has yet to finish with.
+
+With --watch it shows each second's calls, latency and load, and names the bottleneck.
 
 A "miss" is a call that had to run again, because its trial run found the wrong keys.
 A procedure with many is faster if it declares them.)",
-       remote({{"json", nullptr, "print one line of JSON"}})},
+       remote({{"json", nullptr, "print one line of JSON"},
+               {"watch", nullptr, "go on until Ctrl-C, with a report each second"}})},
 
       {"scale", run_scale, "Change the thread counts of a running server",
        "bohm scale [--cc N] [--execution N]\n       bohm scale --auto",

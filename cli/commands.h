@@ -45,6 +45,11 @@ int describe(const Destination& to, bool json);
 
 int status(const Destination& to, bool json);
 
+// Goes on until a signal, or until the server has been lost for too long.
+int watch(const Destination& to, bool json);
+
+int shell(const Destination& to);
+
 int scale(const Destination& to, const client::Scale& asked);
 
 int checkpoint(const Destination& to);
