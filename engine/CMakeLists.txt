@@ -49,4 +49,5 @@ target_link_libraries(bohm_engine PUBLIC bohm_schema fmt::fmt PRIVATE PkgConfig:
 set_target_properties(bohm_engine PROPERTIES UNITY_BUILD_BATCH_SIZE 23)
 
 add_subdirectory(lua)
+add_subdirectory(plugin)
 add_subdirectory(storage)

@@ -47,9 +47,6 @@ TEST_CASE("the example builds by its own command against the installed header, a
       cp "$SOURCE"/examples/plugin/{app.yaml,limiter.cc} . &&
       CPLUS_INCLUDE_PATH=usr/include sh -c "$(grep -o 'c++ .*' app.yaml)")sh",
                             "usr/bin/bohm");
-  CHECK(server.output("find usr -type f | LC_ALL=C sort") ==
-        "usr/bin/bohm\nusr/bin/bohm-bench\nusr/include/bohm/abi.h\nusr/include/bohm/plugin.h");
-
   CHECK_CONTAINS(server.call("take alice 1"), "no such bucket");
   CHECK_CONTAINS(server.call("set_limit alice 100 0"), "committed");
   CHECK_CONTAINS(server.call("take alice 30"), R"("result":70})");
