@@ -1,9 +1,9 @@
 #include "cli/invocation.h"
 
-#include <boost/algorithm/string/trim.hpp>
 #include <cstdlib>
 
 #include "client/environment.h"
+#include "config/secret_file.h"
 #include "config/text_file.h"
 #include "schema/address.h"
 
@@ -18,11 +18,11 @@ std::string chosen_servers(const Invocation& given) {
   return variable != nullptr && *variable != '\0' ? variable : schema::Address().to_string();
 }
 
-// No message may show any of it.
 std::string read_token_file(const std::string& file) {
-  std::string secret = boost::trim_copy(config::read_text(file));
-  if (secret.empty() || secret.find_first_of(" \t\n") != std::string::npos) {
-    config::fail_at(file, 0, "this file must hold a token's secret, one word, and nothing else");
+  std::string secret = config::read_secret_file(file);
+  if (secret.empty()) {
+    config::fail_at(file, 0,
+                    "this file must hold a token's secret, one ASCII word, and nothing else");
   }
   return secret;
 }

@@ -8,6 +8,7 @@
 #include <algorithm>
 
 #include "config/limits.h"
+#include "config/secret_file.h"
 #include "config/setting.h"
 #include "config/text_file.h"
 #include "engine/base/limits.h"
@@ -16,14 +17,9 @@
 namespace bohm::config {
 namespace {
 
-// No message may show any of it.
 Token::Digest read_secret(const Setting& setting) {
-  const std::string text = read_text(setting.readable_file());
-  const std::size_t begin = std::min(text.find_first_not_of(" \t\n"), text.size());
-  const std::string_view secret =
-      std::string_view(text).substr(begin, text.find_last_not_of(" \t\n") + 1 - begin);
-  if (secret.size() < min_secret_bytes || secret.size() > max_secret_bytes ||
-      !std::ranges::all_of(secret, [](char c) { return c > ' ' && c <= '~'; })) {
+  const std::string secret = read_secret_file(setting.readable_file());
+  if (secret.size() < min_secret_bytes || secret.size() > max_secret_bytes) {
     setting.fail(
         fmt::format("this file must hold one word of {} to {} ASCII characters and nothing else, "
                     "such as `openssl rand -hex 32` prints",

@@ -160,6 +160,7 @@ TEST_CASE_FIXTURE(Guarded, "a command that cannot get in says why, and no secret
   certify("other", "IP:127.0.0.1");
   save("wrong.token", secret("nobody"));
   save("two.token", secret("admin") + " " + secret("admin"));
+  save("latin.token", secret("admin") + "\xE9");
   const std::string port = address.substr(address.find(':'));
   const std::string as_admin = "bohm status --token-file admin.token ";
   struct Failure {
@@ -178,6 +179,7 @@ TEST_CASE_FIXTURE(Guarded, "a command that cannot get in says why, and no secret
            {"bohm status --tls-ca server.crt", 3, "needs a token, and the client has sent none"},
            {"bohm dump t --tls-ca server.crt --token-file wrong.token", 3, "does not know the one"},
            {"bohm status --token-file none.token", 2, "none.token"},
+           {"bohm status --token-file latin.token", 2, "latin.token: this file must hold"},
            {"bohm status --token-file two.token", 2, "two.token: this file must hold"},
            {"bohm status --token=" + secret("admin"), 2, "there is no option '--token'"},
            {"bohm --token=" + secret("admin") + " status", 2, "there is no command '--token'"},

@@ -367,6 +367,7 @@ TEST_CASE("a wrong token is refused with its line, and never with its secret") {
   files.write("long", std::string(max_secret_bytes + 1, 's'));
   files.write("two", "0123456789abcdef\n0123456789abcdef");
   files.write("empty", " \n");
+  files.write("latin", "0123456789abcdef\xE9");
   const std::string word =
       "f.yaml:1: tokens.t.file: this file must hold one word of 16 to 1024 ASCII characters and "
       "nothing else, such as `openssl rand -hex 32` prints";
@@ -379,6 +380,7 @@ TEST_CASE("a wrong token is refused with its line, and never with its secret") {
        {"tokens: {t: {role: read, file: long}}", word},
        {"tokens: {t: {role: read, file: two}}", word},
        {"tokens: {t: {role: read, file: empty}}", word},
+       {"tokens: {t: {role: read, file: latin}}", word},
        {"tokens: {t: 0123456789abcdef}",
         "f.yaml:1: tokens.t: expected a map with 'file' and 'role': a secret never goes into a "
         "topology"},
