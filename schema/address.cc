@@ -20,7 +20,8 @@ Address Address::parse(std::string_view text) {
   } else if (name.find(':') != std::string_view::npos) {
     throw std::invalid_argument("an IPv6 host goes in brackets, such as [::1]:7411");
   }
-  if (name.empty() || !std::ranges::all_of(name, [](char c) { return c > ' ' && c <= '~'; })) {
+  const auto is_of_host = [](char c) { return c > ' ' && c <= '~' && c != '[' && c != ']'; };
+  if (name.empty() || !std::ranges::all_of(name, is_of_host)) {
     throw std::invalid_argument("an address starts with a host, such as 127.0.0.1:7411");
   }
 

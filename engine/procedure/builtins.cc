@@ -11,6 +11,11 @@
 namespace bohm::engine {
 namespace {
 
+// For arguments from a log that resolve() cannot have made.
+[[noreturn, gnu::cold]] void refuse_unresolved() {
+  throw CallError(Code::bad_arguments, "its arguments are malformed");
+}
+
 class TableProcedure : public Builtin {
  public:
   explicit TableProcedure(const Catalog& catalog) : catalog_(catalog) {}
@@ -28,7 +33,9 @@ class TableProcedure : public Builtin {
   virtual void resolve_rest(const Table& table, Arguments& args) = 0;
 
   [[nodiscard]] const Table& table(Values args) const {
-    return catalog_.table(static_cast<TableId>(args[0].as_int64()));
+    const auto id = static_cast<TableId>(args[0].as_int64());
+    if (id == id_table || !catalog_.has(id)) refuse_unresolved();
+    return catalog_.table(id);
   }
 
   std::vector<Value>& resolved() { return resolved_; }
@@ -101,7 +108,10 @@ class Put final : public TableProcedure {
 
   template <class Take>
   void for_each_row(const Table& table, Values args, Take take) {
-    if (args[1].kind() != Kind::list) return take(args.subspan(1));
+    if (args[1].kind() != Kind::list) {
+      if (args.size() != 1 + table.columns().size()) refuse_unresolved();
+      return take(args.subspan(1));
+    }
     row_.clear();
     for (const Value value : args[1].as_list()) {
       row_.push_back(value);
@@ -225,8 +235,9 @@ class ScanRows final : public TableProcedure {
                                     Kind::list,   Kind::list,    Kind::list};
 
   ScanOptions read_options(Values options) {
+    if (options.size() != names.size()) refuse_unresolved();
     for (const std::size_t bound : {prefix, from, to}) {
-      PackedValues(options[bound].is_null() ? "" : options[bound].payload())
+      (options[bound].is_null() ? PackedValues("") : options[bound].as_list())
           .unpack(bounds_.at(bound - prefix));
     }
     return {options[index].is_null() ? "" : options[index].as_string(),

@@ -19,6 +19,17 @@ constexpr std::size_t access_lookahead = 32;
   throw CallError(Code::too_large, fmt::format("a call {} at most {} {}", what, limit, unit));
 }
 
+// Whether a call from a log has the arguments that running it takes for granted.
+bool can_run_logged(const ProcedureSet& procedures, ProcedureId procedure, Values args, Once once) {
+  if (once == Once::recall) {
+    return args.size() == 3 && args[0].word() <= number(Status::unknown) && args[2].has_payload();
+  }
+  const Signature& signature = procedures[procedure].signature;
+  const bool takes_more = signature.variadic || number(procedure) < builtin_count;
+  return takes_more ? args.size() >= signature.params.size()
+                    : args.size() == signature.params.size();
+}
+
 }  // namespace
 
 Admission::Admission(std::shared_ptr<const Application> application, const BatchLimits& limits)
@@ -116,6 +127,9 @@ void Admission::add_logged(ProcedureId procedure, std::string_view packed_args, 
     declare_guessed(guess);
   }
   const CallId id = once == Once::no ? CallId{} : CallId::unpack(take_last(sizeof id.fingerprint));
+  if (!can_run_logged(procedures_, procedure, unpacked_, once)) {
+    throw CallError(Code::bad_arguments, "its arguments are malformed");
+  }
   if (source == KeySource::procedure && once != Once::recall) find_keys(procedure, unpacked_);
   if (once != Once::no) declare_id(id, once);
   open_->arguments.append(packed_args);

@@ -52,7 +52,6 @@ class Admission final : private Keys {
   }
 
   [[nodiscard]] bool empty() const { return count() == 0; }
-  [[nodiscard]] std::size_t argument_bytes() const { return open_->arguments.size(); }
   [[nodiscard]] bool full() const {
     return count() >= limits_.transactions() || open_->accesses.size() >= max_keys_ ||
            open_->arguments.size() >= BatchLimits::argument_bytes;

@@ -32,7 +32,7 @@ CheckpointFile::CheckpointFile(Directory& directory, std::uint64_t number) {
       RecordMessage message(record.bytes);
       const auto block = message.root<schema::disk::Rows>();
       if (std::exchange(frame, file.frame_begin()) == file.frame_begin() ||
-          block.getCount() > record.bytes.size() / sizeof(capnp::word)) {
+          block.getCount() > block.getRecords().size() / sizeof(capnp::word)) {
         file.throw_damage(frame, "its rows are malformed");
       }
       rows[TableId{block.getTable()}] += block.getCount();

@@ -76,7 +76,9 @@ std::shared_ptr<Submission> Replay::read_batch(std::string_view record) {
     const std::size_t begin =
         std::min<std::size_t>(transaction.getArgumentsBegin(), arguments.size());
     const std::string_view packed = arguments.substr(begin, transaction.getArgumentsEnd() - begin);
-    if (procedure >= procedures_.size() || !is_packed(packed)) {
+    if (procedure >= procedures_.size() || !is_packed(packed) ||
+        transaction.getKeys() > schema::Batch::KeySource::REHEARSAL ||
+        transaction.getOnce() > schema::Batch::Once::RECALL) {
       throw StorageError(source_.place() + " has a malformed transaction");
     }
     if (!procedures_[procedure]) {

@@ -45,6 +45,7 @@ bool is_packed_within(std::string_view bytes, std::size_t levels) {
         (levels == 0 || !is_packed_within(bytes.substr(head, size), levels - 1))) {
       return false;
     }
+    if (kind == Kind::map && PackedValues(bytes.substr(head, size)).count() % 2 != 0) return false;
     bytes.remove_prefix(head + size);
   }
   return true;
