@@ -47,6 +47,10 @@ class JsonRows {
       if (column.optional()) return;
       throw BadRow("it cannot be null");
     }
+    if (given.kind() == engine::Kind::string && column.type() < engine::Type::string) {
+      throw BadRow("it " + mismatch(given, column.type()) +
+                   ", which has quotes and so is a string");
+    }
     try {
       const auto value = convert(decoder_.decode(given, column.type()), column.type());
       if (!value) throw BadRow("it " + mismatch(given, column.type()));

@@ -155,7 +155,7 @@ TEST_CASE("a bad row has its line and column, and an ambiguous file names its fl
            {"PK\x03\x04", "workbook"},
            {"[{\"id\":1}]", "jq -c"},
            {"{\"id\":1.0}", "line 1, column 'id': an int64 is written with no point"},
-           {"{\"id\":\"1\"}", "takes int64, not '1'"},
+           {"{\"id\":\"1\"}", "takes int64, not '1', which has quotes"},
            {"{\"id\":1,\"id\":2}", "given twice"},
            {"{\"id\":1,\"price\":null}", "cannot be null"},
            {"{\"id\":1,\"x\":2}", "--ignore-extra"},
