@@ -4,6 +4,7 @@
 
 #include "actors/cluster/member.h"
 #include "actors/gateway/gateway.h"
+#include "actors/http/service.h"
 #include "actors/pipeline.h"
 
 namespace bohm::actors {
@@ -39,22 +40,46 @@ Server::Server(const config::Topology& topology, const engine::Application& appl
                const GatewayLimits& limits, std::function<void(const std::string&)> on_failure) {
   Listener listener = listen_safely(topology, topology.listen);  // First, as the likeliest to fail.
   address_ = listener.address();
+  const GatewayLimits lowered = limits_of(topology, limits);
+  if (topology.http) {  // Before a recovery, so that a health check can tell it from a hang.
+    Listener http_listener = listen_safely(topology, *topology.http);
+    http_address_ = http_listener.address();
+    Entrance& entrance = *this;
+    http_ = std::make_unique<http::Service>(std::move(http_listener), entrance, topology, lowered);
+  }
   if (topology.cluster) {
     config::Topology bound = topology;  // With the ports that it has got, for others to be told.
     bound.listen = address_;
+    bound.http = http_address_;
     listener.close();
-    member_ = std::make_unique<cluster::Member>(std::move(bound), application,
-                                                limits_of(topology, limits), std::move(on_failure));
-    return;
+    member_ = std::make_unique<cluster::Member>(std::move(bound), application, lowered,
+                                                std::move(on_failure));
+  } else {
+    pipeline_ = std::make_unique<Pipeline>(topology, application);
+    gateway_ = std::make_unique<Gateway>(std::move(listener), *pipeline_, topology, lowered);
   }
-  pipeline_ = std::make_unique<Pipeline>(topology, application);
-  gateway_ = std::make_unique<Gateway>(std::move(listener), *pipeline_, topology,
-                                       limits_of(topology, limits));
+  enter(Phase::serving);
 }
 
-Server::~Server() = default;
+// HTTP outlasts the gateway, whose last answers it must pass on.
+Server::~Server() {
+  enter(Phase::stopping);
+  member_.reset();
+  gateway_.reset();
+  http_.reset();
+}
+
+void Server::enter(Phase phase) {
+  const std::lock_guard lock(phase_mutex_);
+  phase_ = phase;
+}
 
 Descriptor Server::connect(const config::Token& token, std::string peer) {
+  const std::lock_guard lock(phase_mutex_);
+  if (phase_ == Phase::starting) throw std::runtime_error("the server is starting");
+  if (phase_ == Phase::stopping) {
+    throw engine::CallError(engine::Code::shutting_down, "the server is shutting down");
+  }
   return member_ ? member_->connect(token, std::move(peer))
                  : gateway_->connect(token, std::move(peer));
 }

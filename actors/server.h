@@ -1,8 +1,10 @@
-// A whole server: the pipeline, and the gateway that feeds it from the network.
+// A whole server: the pipeline, the gateway that feeds it from the network, and HTTP.
 #pragma once
 
 #include <functional>
 #include <memory>
+#include <mutex>
+#include <optional>
 
 #include "actors/entrance.h"
 #include "actors/gateway/limits.h"
@@ -15,10 +17,14 @@ namespace bohm::actors {
 namespace cluster {
 class Member;
 }
+namespace http {
+class Service;
+}
 class Gateway;
 class Pipeline;
 
 // It logs through spdlog's default logger, and handles no signal: both are the program's to set up.
+// With HTTP, the process comes to ignore SIGPIPE.
 class Server final : private Entrance {
  public:
   // Returns once it takes calls. Throws std::runtime_error, which names the cause, if it cannot: a
@@ -35,17 +41,27 @@ class Server final : private Entrance {
 
   // Where it listens, with the port that it got.
   [[nodiscard]] const schema::Address& address() const { return address_; }
+  [[nodiscard]] const std::optional<schema::Address>& http_address() const { return http_address_; }
 
   // Only of a lone server.
   [[nodiscard]] Pipeline& pipeline() { return *pipeline_; }
 
  private:
+  enum class Phase { starting, serving, stopping };
+
   Descriptor connect(const config::Token& token, std::string peer) override;
+  void enter(Phase phase);
 
   schema::Address address_;
+  std::optional<schema::Address> http_address_;
+
+  std::mutex phase_mutex_;  // Against connect(), which uses what follows only while serving.
+  Phase phase_ = Phase::starting;
   std::unique_ptr<cluster::Member> member_;  // Or else these two.
   std::unique_ptr<Pipeline> pipeline_;
   std::unique_ptr<Gateway> gateway_;
+
+  std::unique_ptr<http::Service> http_;
 };
 
 }  // namespace bohm::actors

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
+#include <systemd/sd-daemon.h>
 
 #include <csignal>
 #include <cstdio>
@@ -106,10 +107,14 @@ int serve(const std::string& topology_file) {
       spdlog::warn("there are no tables: the topology's 'application' names a file that has them");
     }
     application = {};  // The server has its own. This one would keep replaced plugins loaded.
-    std::puts(fmt::format("ready {}", server.address().to_string()).c_str());
+    const auto& http = server.http_address();
+    const std::string http_part = http ? " http " + http->to_string() : "";
+    std::puts(fmt::format("ready {}{}", server.address().to_string(), http_part).c_str());
     std::fflush(stdout);
+    sd_notify(0, "READY=1");  // Without a service manager it does nothing.
 
     spdlog::info("{}: finishing the calls that are sequenced", stop.wait());
+    sd_notify(0, "STOPPING=1");
   }
   if (failure) throw std::runtime_error(*failure);
   spdlog::info("stopped");

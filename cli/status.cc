@@ -143,7 +143,7 @@ std::string role_line(const ServerStatus& status) {
 std::string memory_lines(const ServerStatus& status) {
   const char* const full = status.memory_full ? ", full: calls that may add data are refused" : "";
   return status_line("versions", status.versions) +
-         status_line("watermark", fmt::format("{} transactions behind", status.watermark_lag)) +
+         status_line("watermark", fmt::format("{} behind ts", status.watermark_lag)) +
          status_line("memory", fmt::format("{} of {}{}", format_size(status.memory_bytes),
                                            format_size(status.memory_limit_bytes), full));
 }
