@@ -100,7 +100,7 @@ const engine::BatchLimits& Pipeline::limits() const { return parts_->shared.limi
 
 bool Pipeline::lead(std::shared_ptr<engine::Log> log, const engine::Application& application) {
   caf::anon_send(parts_->sequencer, Lead{std::move(log)});
-  if (const auto current = this->application(); is_empty(*current)) {
+  if (const auto current = this->application(); current->generation == 0 && is_empty(*current)) {
     start_application(*current, application,
                       [this](auto next) { return change_to(std::move(next)); });
   }

@@ -67,6 +67,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
     checkpoints_.emplace(system(), shared_, this, log_, message);
   }
   void on_lead(Lead& message) {
+    leads_ = true;
     sequencer_->change_mode(Mode::logging);
     send(log_, std::move(message));
   }
@@ -74,7 +75,11 @@ class SequencerActor final : public Actor<SequencerHandle> {
     sequencer_->retire_finished();
     if (checkpoints_) checkpoints_->on_logged(message);
   }
-  void on_log_failed(LogFailed&) { sequencer_->fail(*shared_.storage.failure()); }
+  void on_log_failed(LogFailed&) {
+    engine::Problem problem = *shared_.storage.failure();
+    if (leads_) problem.code = engine::Code::no_leader;  // Whatever the cause, clients move on.
+    sequencer_->fail(std::move(problem));
+  }
   void on_checkpoint(Checkpoint& message) { checkpoints_->request(std::move(message.done)); }
   void on_checkpointed(Checkpointed& message) { checkpoints_->on_checkpointed(message.result); }
 
@@ -208,6 +213,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
   bool stopping_ = false;
 
   LogHandle log_;              // Null without storage.
+  bool leads_ = false;         // A cluster.
   bool has_appended_ = false;  // Since the last tick.
   std::optional<Checkpoints> checkpoints_;
   bool has_asked_for_last_ = false;

@@ -9,7 +9,6 @@ namespace bohm::actors::cluster {
 namespace {
 
 constexpr std::uint64_t page_bytes = 4U << 20U;
-constexpr std::int64_t page_keys = 4096;
 constexpr std::size_t max_entry_bytes = 1U << 30U;
 
 }  // namespace
@@ -35,15 +34,10 @@ bool Follower::has_reached(const Mark& head) const {
 // A key says how far into the log it is, so a page is measured before its values are asked for.
 Mark Follower::end_of_page(const Mark& head) {
   if (has_read_ && head.offset - read_.offset <= page_bytes) return head;
-  const Keys& keys = link_.keys;
-  const etcd::Result result = link_.etcd.run(
-      {.reads = {{{keys.after(read_), keys.after(head)}, page_keys, true}}}, link_.patience());
-  const std::vector<etcd::Pair>& found = result.reads[0];
+  const std::vector<Mark> found = link_.marks(read_, link_.keys.after(head), page_bytes);
   if (found.empty()) return head;
-  const std::uint64_t limit = keys.mark_of(found.front().key).offset + page_bytes;
-  const auto beyond = std::ranges::find_if(
-      found, [&](const etcd::Pair& pair) { return keys.mark_of(pair.key).offset > limit; });
-  return keys.mark_of((beyond - 1)->key);
+  const std::uint64_t limit = found.front().offset + page_bytes;
+  return *(std::ranges::upper_bound(found, limit, {}, &Mark::offset) - 1);
 }
 
 void Follower::read_towards(const Mark& head) {

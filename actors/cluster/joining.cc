@@ -34,6 +34,16 @@ State create(Link& link, const Identity& identity, const Mark& end) {
       directory.path(), link.keys.name()));
 }
 
+[[noreturn]] void refuse_lost_log(const Link& link, const engine::Directory& directory,
+                                  std::string_view lack) {
+  throw Refusal(fmt::format(
+      "etcd has lost the log of the cluster '{}', to which {} belongs: {}. If the log is gone, "
+      "take "
+      "the directory that is furthest on, remove the file '{}' from it, and start a cluster of "
+      "another name with it",
+      link.keys.name(), directory.path(), lack, Membership::file));
+}
+
 void download(Link& link, const Peer& peer, const std::optional<config::Tls>& tls,
               engine::Replacement& replacement) {
   client::Options options{.connect_timeout = link.patience(), .reconnect_timeout = {}};
@@ -60,7 +70,7 @@ State enrol(Link& link, engine::Directory& directory) {
   State state = link.state();
   if (const std::optional<Membership> membership = Membership::read(directory)) {
     if (membership->state != Membership::State::founding) {
-      check_belongs(link, directory, *membership, state, {});
+      return check_belongs(link, directory, *membership, std::move(state), {});
     }
   } else if (!engine::Listing(directory).is_empty()) {
     if (state.identity) refuse_stranger(link, directory);
@@ -86,38 +96,60 @@ void found(Link& link, engine::Directory& directory, const Mark& end) {
   spdlog::info("started the cluster '{}' with the data of {}", membership.name, directory.path());
 }
 
-void check_belongs(const Link& link, const engine::Directory& directory,
-                   const Membership& membership, const State& state, const Mark& end) {
-  if (state.identity && state.identity->id != membership.id) {
+void check_directory(const Link& link, engine::Directory& directory) {
+  const std::optional<Membership> found = Membership::read(directory);
+  if (!found) return;
+  if (found->name != link.keys.name()) {
+    throw Refusal(fmt::format(
+        "{} belongs to the cluster {}, not to '{}'. Give this server an empty directory to join",
+        directory.path(), engine::quote(found->name), link.keys.name()));
+  }
+  if (found->state == Membership::State::diverged) {
+    throw Refusal(fmt::format(
+        "{} has had other outcomes than the cluster '{}'. Give this server an empty directory",
+        directory.path(), found->name));
+  }
+  if (found->state == Membership::State::ahead) {
+    refuse_lost_log(link, directory, "this server has found it to end before its own data");
+  }
+  if (found->state == Membership::State::replacing) engine::clear_member(directory, *found);
+}
+
+State check_belongs(Link& link, engine::Directory& directory, Membership membership, State state,
+                    const Mark& end) {
+  if (!state.identity || state.head.position < end.position) state = link.certain_state();
+  if (!state.identity) {
+    refuse_lost_log(link, directory, "it knows no such cluster. Check 'cluster.etcd'");
+  }
+  if (state.identity->id != membership.id) {
     throw Refusal(fmt::format(
         "{} belongs to the cluster {} with the id {:016x}, but the one in etcd has the id {:016x}. "
         "Check 'cluster.etcd', or give this server an empty directory to join that one",
         directory.path(), engine::quote(membership.name), membership.id, state.identity->id));
   }
-  if (state.identity && state.head.position >= end.position) return;
-  const std::string lack = state.identity ? fmt::format("its log ends at ts {}, before ts {}",
-                                                        number(state.head.ts), number(end.ts))
-                                          : "it knows no such cluster";
-  throw Refusal(fmt::format(
-      "etcd has lost the log of the cluster '{0}', to which {1} belongs: {2}. Check "
-      "'cluster.etcd'. "
-      "If the log is gone, take the directory that is furthest on, remove the file '{3}' from it, "
-      "and start a cluster of another name with it",
-      link.keys.name(), directory.path(), lack, Membership::file));
+  if (state.head.position >= end.position) return state;
+
+  // For good: other calls may yet take the log past this end, and then nothing would show the loss.
+  membership.state = Membership::State::ahead;
+  membership.write(directory);
+  refuse_lost_log(
+      link, directory,
+      fmt::format("its log ends at ts {}, before ts {}", number(state.head.ts), number(end.ts)));
 }
 
 std::optional<std::string> fetch_checkpoint(Link& link, engine::Directory& directory,
                                             const std::optional<config::Tls>& tls,
                                             const std::string& own_address) {
   State state = link.state();
-  std::erase_if(state.servers, [&](const Peer& peer) {
-    return peer.address == own_address || peer.position < state.floor.position ||
-           peer.secret.empty();
-  });
-  // A follower has more time for it than the leader.
-  std::stable_partition(state.servers.begin(), state.servers.end(), [&](const Peer& peer) {
+  const auto follows = [&](const Peer& peer) {
     return !state.leader || peer.address != state.leader->address;
+  };
+  // The leader trims only what it has, whatever it has last reported.
+  std::erase_if(state.servers, [&](const Peer& peer) {
+    return peer.address == own_address || peer.secret.empty() ||
+           (follows(peer) && peer.position < state.floor.position);
   });
+  std::stable_partition(state.servers.begin(), state.servers.end(), follows);  // They have time.
 
   std::string trouble = "no other server that has the data is running";
   for (const Peer& peer : state.servers) {

@@ -16,9 +16,13 @@ State enrol(Link& link, engine::Directory& directory);
 // Starts the cluster with the directory's data, which ends at `end`. It may have done so already.
 void found(Link& link, engine::Directory& directory, const Mark& end);
 
-// Refuses unless `state` is that of the member's cluster, and has come at least to `end`.
-void check_belongs(const Link& link, const engine::Directory& directory,
-                   const engine::Membership& membership, const State& state, const Mark& end);
+// Refuses a directory that can be told not to belong without asking etcd.
+void check_directory(const Link& link, engine::Directory& directory);
+
+// Refuses unless etcd has the member's cluster, and its log has come at least to `end`. Returns
+// `state`, or a later one.
+[[nodiscard]] State check_belongs(Link& link, engine::Directory& directory,
+                                  engine::Membership membership, State state, const Mark& end);
 
 // Replaces the member's data with that of another server, from which the log goes on. Returns why
 // none has sent it, if none has.

@@ -124,6 +124,7 @@ void Keys::read_state(const etcd::Pair& pair, State& state) const {
     state.head_revision = pair.modified;
   } else if (pair.key == floor()) {
     state.floor = decode_mark(pair.value);
+    state.floor_revision = pair.modified;
   } else if (pair.key.starts_with(server(""))) {
     state.servers.push_back(decode_peer(pair.value));
   }

@@ -58,6 +58,7 @@ struct State {
   Mark head;
   etcd::Revision head_revision = 0;
   Mark floor;
+  etcd::Revision floor_revision = 0;
   std::vector<Peer> servers;
 };
 
@@ -90,6 +91,7 @@ class Keys {
   [[nodiscard]] std::string leader() const { return prefix_ + "state/leader"; }
   [[nodiscard]] std::string head() const { return prefix_ + "state/head"; }
   [[nodiscard]] std::string floor() const { return prefix_ + "state/floor"; }
+  [[nodiscard]] std::string none() const { return prefix_ + "none"; }  // It never exists.
   [[nodiscard]] etcd::Range states() const { return etcd::Range::under(prefix_ + "state/"); }
   [[nodiscard]] std::string server(const std::string& address) const {
     return prefix_ + "servers/" + address;

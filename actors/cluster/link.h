@@ -52,6 +52,28 @@ struct Link {
     return keys.state_of(etcd.run(transaction, timeout()));
   }
 
+  // A member of etcd that has been paused can answer a read from the past (etcd's issue 20418). It
+  // cannot do so for a write, even one that changes nothing.
+  [[nodiscard]] State certain_state() { return state({.removals = {{keys.none()}}}); }
+
+  // The log's keys after `from` and before `end`: all, some thousands, or enough to span `bytes`
+  // and to end an entry. etcd loads a value even to give its key, so only a few are asked for
+  // first.
+  [[nodiscard]] std::vector<Mark> marks(const Mark& from, const std::string& end,
+                                        std::uint64_t bytes) {
+    std::vector<Mark> found;
+    for (std::int64_t page = 8; page <= 8192; page *= 4) {
+      const etcd::Range rest{keys.after(found.empty() ? from : found.back()), end};
+      const etcd::Result result = etcd.run({.reads = {{rest, page, true}}}, timeout());
+      found.reserve(found.size() + result.reads[0].size());
+      for (const etcd::Pair& pair : result.reads[0]) found.push_back(keys.mark_of(pair.key));
+      if (std::ssize(result.reads[0]) < page) break;
+      const Mark& last = found.back();
+      if (last.offset - found.front().offset >= bytes && last.position > from.position) break;
+    }
+    return found;
+  }
+
   const config::Cluster settings;
   const Keys keys{settings.name};
   etcd::Client etcd{settings};

@@ -26,6 +26,23 @@ Peer peer_of(const config::Topology& topology) {
           topology.http ? schema::Address{address.host, topology.http->port}.to_string() : ""};
 }
 
+// Tells for how long calls have waited for the log, with none getting through.
+class LogWatch {
+ public:
+  explicit LogWatch(const Pipeline& pipeline) : pipeline_(pipeline) {}
+
+  [[nodiscard]] Clock::duration stalled_for() {
+    const engine::Timestamp ts = pipeline_.executed();
+    if (std::exchange(ts_, ts) != ts || pipeline_.flow().at_log == 0) since_ = Clock::now();
+    return Clock::now() - since_;
+  }
+
+ private:
+  const Pipeline& pipeline_;
+  engine::Timestamp ts_{};
+  Clock::time_point since_ = Clock::now();
+};
+
 }  // namespace
 
 Member::Member(config::Topology topology, engine::Application application,
@@ -39,7 +56,7 @@ Member::Member(config::Topology topology, engine::Application application,
       standing_(link_.keys.name()),
       directory_(
           open_directory(topology_.storage.value().directory, engine::Directory::Access::write)) {
-  check_directory();
+  check_directory(link_, *directory_);
   join(false);
   start();
   thread_ = std::thread([this] { run(); });
@@ -57,26 +74,17 @@ Descriptor Member::connect(const config::Token& token, std::string peer) {
   return gateway_->connect(token, std::move(peer));
 }
 
-void Member::check_directory() {
-  const std::optional<Membership> found = Membership::read(*directory_);
-  if (!found) return;
-  if (found->name != link_.keys.name()) {
-    throw Refusal(fmt::format(
-        "{} belongs to the cluster {}, not to '{}'. Give this server an empty directory to join",
-        directory_->path(), engine::quote(found->name), link_.keys.name()));
-  }
-  if (found->state == Membership::State::diverged) {
-    throw Refusal(fmt::format(
-        "{} has had other outcomes than the cluster '{}'. Give this server an empty directory",
-        directory_->path(), found->name));
-  }
-  if (found->state == Membership::State::replacing) engine::clear_member(*directory_, *found);
-}
-
 // A member that has data need not wait for etcd: it can say why it takes no calls.
 void Member::join(bool is_behind) {
   const bool is_empty = engine::Listing(*directory_).is_empty();
-  if (!is_empty && !is_behind && Membership::read(*directory_)) return;
+  if (!is_empty && !is_behind && Membership::read(*directory_)) {
+    try {
+      enrol(link_, *directory_);  // Before a recovery writes to a directory that is another's.
+    } catch (const etcd::Error& error) {
+      complain(error.what());
+    }
+    return;
+  }
   persist([&] {
     const State state = enrol(link_, *directory_);
     if (is_empty ? !state.identity.value().seeded && state.floor.position == 0 : !is_behind) return;
@@ -94,7 +102,7 @@ void Member::start() {
   persist([&] { found(link_, *directory_, end); });
   membership_ = Membership::read(*directory_).value();
   try {
-    std::ignore = observe(link_.state());
+    std::ignore = observe(link_.state(), end);
   } catch (const etcd::Error& error) {
     complain(error.what());
   }
@@ -102,7 +110,6 @@ void Member::start() {
   // The port is shut while the server cannot answer, so that clients try the next.
   auto gateway = std::make_unique<Gateway>(Listener(topology_.listen), *pipeline_, topology_,
                                            limits_, &standing_);
-  if (!presence_) presence_.emplace(link_, self_at(end));
   const std::lock_guard lock(gateway_mutex_);
   gateway_ = std::move(gateway);
 }
@@ -151,9 +158,12 @@ void Member::run() {
 std::optional<State> Member::follow() {
   std::string known_leader;
   bool has_campaigned = false;  // An epoch from an earlier life may still have writes on their way.
-  while (!link_.halt.wait()) {
+  for (Clock::time_point seen = Clock::now(); !link_.halt.wait();) {
     try {
-      State state = observe(link_.state());
+      const Mark end = own_end();
+      State state = observe(link_.state(), end);
+      seen = Clock::now();
+      if (!presence_) presence_.emplace(link_, self_at(end));
       if (state.floor.position > follower_->position()) {
         spdlog::warn("the log has been trimmed past ts {}", number(pipeline_->executed()));
         break;
@@ -185,6 +195,7 @@ std::optional<State> Member::follow() {
       }
     } catch (const etcd::Error& error) {
       complain(error.what());
+      if (Clock::now() - seen > link_.settings.lease) standing_.forget_leader();
       link_.halt.wait(2 * retry_pause);
     }
   }
@@ -214,13 +225,20 @@ void Member::lead(const State& won) {
     standing_.step_down(handing_over);
     settle_doubts();
   });
+  LogWatch log(*pipeline_);
   for (Clock::time_point seen = Clock::now(); standing_.leads() && !link_.halt.wait();) {
     try {
-      if (check_lead(won.epoch)) {
-        seen = Clock::now();
-        settle_doubts();
-      } else {
+      // Its own end may be past a head that was read a moment ago, so that says nothing here.
+      const State state = observe(doubts.empty() ? link_.state() : link_.certain_state(), {});
+      seen = Clock::now();
+      if (state.epoch != won.epoch) {
         standing_.step_down("its lease has ended");
+      } else if (log.stalled_for() > 2 * link_.patience()) {  // An append gives up long before.
+        standing_.step_down("its disk does not answer");
+        presence_->leave();  // stop() would first wait for the disk.
+      } else {
+        settle_doubts();
+        keep_log_short(state);
       }
     } catch (const etcd::Error& error) {
       if (Clock::now() - seen > link_.patience()) standing_.step_down(error.what());
@@ -231,11 +249,9 @@ void Member::lead(const State& won) {
   if (!link_.halt.wait()) spdlog::warn("no longer leading: {}", standing_.view().trouble);
 }
 
-bool Member::check_lead(etcd::Revision epoch) {
-  const State state = observe(link_.state());
-  if (state.epoch != epoch) return false;
+void Member::keep_log_short(const State& state) {
   const auto limit = trim_limit(state, own_end().position, link_.settings.max_log_bytes);
-  if (!limit) return true;
+  if (!limit) return;
   if (!std::exchange(has_warned_of_trim_, limit->is_forced) && limit->is_forced) {
     spdlog::warn("the log in etcd is past 'max_log': trimming what no other server may have yet");
   }
@@ -245,19 +261,16 @@ bool Member::check_lead(etcd::Revision epoch) {
   } catch (const etcd::Error& error) {
     complain(fmt::format("the log cannot be trimmed: {}", error.what()));
   }
-  return true;
 }
 
 // Checks it, and passes on what others need to know.
-State Member::observe(State state) {
+State Member::observe(State state, const Mark& least_head) {
   if (const engine::Problem* const failure = pipeline_->log_failure();
       failure != nullptr && failure->code == engine::Code::storage_failed) {
     throw engine::StorageError(failure->reason);
   }
-  // A leader's own end may be past the head that was read a moment ago.
-  const Mark end = own_end();
-  check_belongs(link_, *directory_, membership_, state, standing_.leads() ? Mark{} : end);
-  if (presence_) presence_->report(self_at(end));
+  state = check_belongs(link_, *directory_, membership_, std::move(state), least_head);
+  if (presence_) presence_->report(self_at(own_end()));
 
   View view{.ts = state.head.ts, .log_bytes = state.head.offset - state.floor.offset};
   if (state.leader && (standing_.leads() || state.leader->address != self_.address)) {

@@ -34,7 +34,6 @@ class Member {
   [[nodiscard]] Descriptor connect(const config::Token& token, std::string peer);
 
  private:
-  void check_directory();
   void join(bool is_behind);
   void start();
   void stop();
@@ -43,9 +42,9 @@ class Member {
   [[nodiscard]] std::optional<State> follow();  // Until it has won, is behind, or is told to stop.
   [[nodiscard]] State campaign(const State& state);
   void lead(const State& won);
-  [[nodiscard]] bool check_lead(etcd::Revision epoch);
+  void keep_log_short(const State& state);
 
-  [[nodiscard]] State observe(State state);
+  [[nodiscard]] State observe(State state, const Mark& least_head);
   [[nodiscard]] Mark own_end() const;
   [[nodiscard]] Peer self_at(const Mark& end) const;
   void persist(const std::function<void()>& step);

@@ -3,6 +3,12 @@
 #include <pthread.h>
 
 namespace bohm::actors::cluster {
+namespace {
+
+// However long the lease is: trimming, joining and the lag in a status all go by these reports.
+constexpr std::chrono::milliseconds longest_report_period{400};
+
+}  // namespace
 
 Presence::Presence(Link& link, Peer self)
     : link_(link), self_(std::move(self)), thread_([this] { run(); }) {}
@@ -39,7 +45,7 @@ void Presence::run() {
   for (std::chrono::milliseconds pause{}; !halt_.wait(pause); tried_.notify_all()) {
     try {
       renew();
-      pause = link_.timeout() / 2;
+      pause = std::min(link_.timeout() / 2, longest_report_period);
     } catch (const etcd::Error& error) {
       const std::lock_guard lock(mutex_);
       trouble_ = error.what();

@@ -65,6 +65,12 @@ void Standing::show_trouble(std::string trouble) {
   view_.trouble = engine::clip(trouble, engine::max_reason_bytes);
 }
 
+void Standing::forget_leader() {
+  const std::lock_guard lock(mutex_);
+  view_.leader.clear();
+  view_.leader_http.clear();
+}
+
 void Standing::lead() {
   const std::lock_guard lock(mutex_);
   view_.trouble.clear();
@@ -77,6 +83,7 @@ void Standing::step_down(std::string why) {
     const std::lock_guard lock(mutex_);
     if (!leads_.exchange(false)) return;
     view_.leader.clear();
+    view_.leader_http.clear();
     view_.trouble = engine::clip(why, engine::max_reason_bytes);
     doubts.swap(doubts_);
     changed_.notify_one();

@@ -61,6 +61,7 @@ class Standing {
 
   void show(View view);
   void show_trouble(std::string trouble);  // Empty for none.
+  void forget_leader();
   void lead();
   void step_down(std::string why);
 

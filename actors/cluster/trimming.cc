@@ -5,7 +5,7 @@
 namespace bohm::actors::cluster {
 namespace {
 
-constexpr std::int64_t keys_in_a_trim = 10000;  // etcd does nothing else while it removes them.
+constexpr std::uint64_t bytes_in_a_trim = 32U << 20U;  // Confirmations of the lead wait meanwhile.
 
 }  // namespace
 
@@ -21,20 +21,22 @@ std::optional<TrimLimit> trim_limit(const State& state, Position own, std::uint6
 
 void trim(Link& link, const State& state, const TrimLimit& limit) {
   const Keys& keys = link.keys;
-  const etcd::Range candidates{keys.after(state.floor), keys.log({limit.position + 1})};
-  const etcd::Result found =
-      link.etcd.run({.reads = {{candidates, keys_in_a_trim, true}}}, link.timeout());
+  const std::vector<Mark> found =
+      link.marks(state.floor, keys.log({limit.position + 1}),
+                 std::min(bytes_in_a_trim, limit.offset - state.floor.offset));
 
   // A key whose position is new ends an entry. The log must not begin in the middle of one.
   Mark floor = state.floor;
-  for (const etcd::Pair& pair : found.reads[0]) {
-    const Mark mark = keys.mark_of(pair.key);
+  for (const Mark& mark : found) {
     if (mark.offset <= limit.offset && mark.position > floor.position) floor = mark;
   }
   if (floor.offset == state.floor.offset) return;
 
+  // One that has timed out may arrive after the next, and must not move the floor back.
+  using Of = etcd::Condition::Of;
   const etcd::Result removed =
-      link.etcd.run({.conditions = {{keys.leader(), etcd::Condition::Of::creation, state.epoch}},
+      link.etcd.run({.conditions = {{keys.leader(), Of::creation, state.epoch},
+                                    {keys.floor(), Of::modification, state.floor_revision}},
                      .puts = {{keys.floor(), encode(floor)}},
                      .removals = {{keys.log({}), keys.after(floor)}}},
                     link.timeout());

@@ -21,8 +21,8 @@ bool says(const Status& status, std::string_view words) {
 // What to tell an operator, if any other member would refuse the request too.
 std::optional<std::string> describe_refusal(const Status& status, std::size_t request_bytes) {
   if (says(status, "database space exceeded")) {
-    return "etcd is full: remove keys and run `etcdctl compact` and `etcdctl defrag --cluster`, or "
-           "raise its --quota-backend-bytes; then run `etcdctl alarm disarm`";
+    return "etcd is full: raise its --quota-backend-bytes, or run `etcdctl compact` and `etcdctl "
+           "defrag --cluster`; then run `etcdctl alarm disarm`. Never remove a cluster's keys";
   }
   if (says(status, "request is too large") || says(status, "larger than max")) {
     return fmt::format("a request of {} bytes is too large for etcd: raise its --max-request-bytes",

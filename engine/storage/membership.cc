@@ -13,8 +13,8 @@ namespace bohm::engine {
 namespace {
 
 constexpr std::size_t max_membership_bytes = 4096;
-constexpr std::array<std::string_view, 4> state_names{"founding", "member", "replacing",
-                                                      "diverged"};
+constexpr std::array<std::string_view, 5> state_names{"founding", "member", "replacing", "diverged",
+                                                      "ahead"};
 
 void remove_data(Directory& directory) {
   remove_outdated(directory, ~std::uint64_t{0}, ~std::uint64_t{0});

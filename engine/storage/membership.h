@@ -14,6 +14,7 @@ struct Membership {
     member,     // Its data, if it has any, is a state that the cluster has had.
     replacing,  // Its data is being replaced, and is worth nothing.
     diverged,   // Its data is no state of the cluster.
+    ahead,      // Its data has calls that etcd has lost.
   };
 
   static constexpr std::string_view file = "cluster";
