@@ -179,7 +179,12 @@ kj::Promise<void> Connection::call(Exchange& exchange) {
   exchange.answer.emplace(calls, commons_.tls != nullptr);
   has_passed_on_ = true;
   link_->send(std::move(calls.frames));
-  return relay(exchange).exclusiveJoin(watch_client(exchange));
+  return relay(exchange)
+      .exclusiveJoin(watch_client(exchange))
+      .catch_([this](kj::Exception&& error) -> kj::Promise<void> {
+        socket_.finish_sending();  // Or KJ would end a streamed reply as if it were whole.
+        return std::move(error);
+      });
 }
 
 kj::Promise<void> Connection::relay(Exchange& exchange) {

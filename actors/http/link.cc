@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstring>
 
+#include "client/response.h"
 #include "engine/base/check.h"
 #include "schema/frame.h"
 #include "schema/wire.capnp.h"
@@ -38,6 +39,8 @@ kj::Promise<std::string_view> Link::receive() {
   const schema::Frame frame = schema::measure_frame(bytes, schema::MAX_RESPONSE_BYTES);
   if (frame.state == schema::Frame::State::complete) {
     last_frame_bytes_ = frame.bytes;
+    // The end that follows a last word may still be on its way.
+    has_ended_ = client::Response(bytes.substr(0, frame.bytes)).is_error();
     return bytes.substr(0, frame.bytes);
   }
   BOHM_CHECK(frame.state == schema::Frame::State::incomplete);

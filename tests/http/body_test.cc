@@ -3,10 +3,13 @@
 #include <capnp/message.h>
 #include <capnp/serialize.h>
 #include <doctest/doctest.h>
+#include <sys/socket.h>
 
+#include <array>
 #include <tuple>
 
 #include "actors/http/answer.h"
+#include "actors/http/link.h"
 #include "schema/wire.capnp.h"
 #include "tests/http/web.h"
 
@@ -64,6 +67,26 @@ TEST_CASE("a call that the gateway drops is unknown, and never refused") {
   CHECK(answer.is_complete());
   CHECK(answer.reply().status == 504);
   CHECK_CONTAINS(answer.reply().body, R"("status":"unknown")");
+}
+
+TEST_CASE("a link that has had its last word takes no other request, though it is still open") {
+  std::array<int, 2> ends{};
+  REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends.data()) == 0);
+  const actors::Descriptor gateway(ends[0]);
+  kj::UnixEventPort port;
+  kj::EventLoop loop(port);
+  kj::WaitScope scope(loop);
+  const config::Token token;
+  actors::http::Link link(port, actors::Descriptor(ends[1]), token);
+
+  const auto suits_after = [&](const kj::Array<capnp::word>& frame) {
+    const auto bytes = frame.asChars();
+    REQUIRE(::send(gateway.get(), bytes.begin(), bytes.size(), 0) == std::ssize(bytes));
+    CHECK(link.receive().wait(scope).size() == bytes.size());
+    return link.suits(token);
+  };
+  CHECK(suits_after(commit_frame()));
+  CHECK_FALSE(suits_after(referral_frame("b:7412")));
 }
 
 TEST_CASE("an Idempotency-Key is the call's id, in quotes or not") {

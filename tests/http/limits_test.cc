@@ -138,5 +138,18 @@ TEST_CASE_FIXTURE(Web, "a long read ends when its client has gone") {
       eventually([&] { return post(add_one).status == 200 && metric("bohm_watermark_lag") == 0; }));
 }
 
+TEST_CASE_FIXTURE(Web, "a streamed reply that is cut short does not pass for a whole one") {
+  serve();
+  std::string calls = list_of(add_one, 1000);
+  calls.insert(calls.size() - 1, R"(,{"procedure":"endless"})");
+  BareClient client(http);
+  client.send(call_request(calls));
+  REQUIRE(eventually([&] { return client.has_news(); }));
+  client.finish_sending();
+  const std::string reply = client.rest();
+  CHECK_CONTAINS(reply.substr(0, 200), "Transfer-Encoding: chunked");
+  CHECK_FALSE(reply.ends_with("\r\n0\r\n\r\n"));
+}
+
 }  // namespace
 }  // namespace bohm::test
