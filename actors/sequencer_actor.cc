@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <deque>
 #include <optional>
 
@@ -9,6 +10,22 @@ namespace bohm::actors {
 namespace {
 
 using Mode = engine::Sequencer::Mode;
+
+bool has_refusals(const std::shared_ptr<engine::Submission>& submission) {
+  return !submission->refusals.empty();
+}
+
+// A leader that has been deposed may have refused calls by an application that is out of date.
+void withdraw_refusals_if_deposed(engine::Submission& submission) {
+  submission.on_answers = [&refusals = submission.refusals,
+                           pass_on = std::move(submission.on_answers)](engine::Answers answers) {
+    const engine::Problem* const problem = answers.abandoned();
+    if (problem != nullptr && problem->code == engine::Code::no_leader) {
+      for (auto& refusal : refusals) refusal.problem = *problem;
+    }
+    pass_on(std::move(answers));
+  };
+}
 
 // It also starts and stops the workers, since only it knows when no batch is among them.
 class SequencerActor final : public Actor<SequencerHandle> {
@@ -52,7 +69,11 @@ class SequencerActor final : public Actor<SequencerHandle> {
             then_advance(&SequencerActor::on_stop)};
   }
 
-  void on_submit(Submit& message) { sequencer_->enqueue(std::move(message.submission)); }
+  void on_submit(Submit& message) {
+    if (leads_ && has_refusals(message.submission))
+      withdraw_refusals_if_deposed(*message.submission);
+    sequencer_->enqueue(std::move(message.submission));
+  }
   void on_executed(Executed& message) {
     --shared_.execution_backlog;
     sequencer_->finish(message.batch);
@@ -67,11 +88,18 @@ class SequencerActor final : public Actor<SequencerHandle> {
     checkpoints_.emplace(system(), shared_, this, log_, message);
   }
   void on_lead(Lead& message) {
+    if (!message.log) return give_up_log();
     leads_ = true;
     sequencer_->change_mode(Mode::logging);
     send(log_, std::move(message));
   }
+  void give_up_log() {
+    has_given_up_ = true;
+    sequencer_->fail({engine::Code::no_leader, "the leader's disk does not answer"});
+    send(log_, Append{});  // So it fails, and with it the checkpoints that are asked for.
+  }
   void on_logged(Logged& message) {
+    if (unconfirmed_ && unconfirmed_->durable) unconfirmed_.reset();
     sequencer_->retire_finished();
     if (checkpoints_) checkpoints_->on_logged(message);
   }
@@ -100,7 +128,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
     shared_.flow.at_sequencer = queues.sequencer;
     shared_.flow.at_cc = queues.cc;
     shared_.flow.at_execution = queues.execution;
-    shared_.flow.at_log = queues.log;
+    shared_.flow.at_log = queues.log + (unconfirmed_ ? 1 : 0);
 
     if (log_ && !std::exchange(has_appended_, false)) append(nullptr);
     if (stopping_ || !rescales_.empty()) return;
@@ -123,6 +151,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
 
   void advance_checkpoints() {
     if (!checkpoints_ || !checkpoints_->is_due()) return;
+    if (has_given_up_) return;  // The log may have more than the rows.
     append(nullptr);
     checkpoints_->begin();
   }
@@ -158,6 +187,7 @@ class SequencerActor final : public Actor<SequencerHandle> {
     }
     employ({0, 0});
     if (unsettled_ != 0) return;
+    unconfirmed_.reset();
     sequencer_.reset();
     thread_.reset();
     quit();
@@ -166,7 +196,12 @@ class SequencerActor final : public Actor<SequencerHandle> {
   void lay_out(const std::shared_ptr<engine::Batch>& batch) {
     ++batches_;
     if (!batch->tasks().empty()) shared_.flow.batch_sizes.add(batch->tasks().size());
-    if (!batch->durable) append(batch);
+    if (!batch->durable) {
+      append(batch);
+    } else if (leads_ && std::ranges::any_of(batch->submissions(), has_refusals)) {
+      batch->durable = false;  // It has nothing to log, but the log can tell who leads.
+      send(log_, Append{{}, unconfirmed_ = batch});
+    }
     for (const CcHandle& worker : cc_) send(worker, LayOut{batch, executors_});
   }
 
@@ -212,9 +247,11 @@ class SequencerActor final : public Actor<SequencerHandle> {
   std::deque<Rescale> rescales_;
   bool stopping_ = false;
 
-  LogHandle log_;              // Null without storage.
-  bool leads_ = false;         // A cluster.
-  bool has_appended_ = false;  // Since the last tick.
+  LogHandle log_;                               // Null without storage.
+  bool leads_ = false;                          // A cluster.
+  bool has_appended_ = false;                   // Since the last tick.
+  bool has_given_up_ = false;                   // On the log.
+  std::shared_ptr<engine::Batch> unconfirmed_;  // The last of only refusals, while at the log.
   std::optional<Checkpoints> checkpoints_;
   bool has_asked_for_last_ = false;
 };

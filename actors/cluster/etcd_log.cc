@@ -30,6 +30,7 @@ EtcdLog::EtcdLog(Link& link, Standing& standing, const State& state)
       head_(state.head),
       head_revision_(state.head_revision),
       end_(state.head),
+      outcomes_end_(state.head.ts),
       compressor_(ZSTD_createCCtx(), ZSTD_freeCCtx) {
   ZSTD_CCtx_setParameter(compressor_.get(), ZSTD_c_compressionLevel, 1);
   ZSTD_CCtx_setParameter(compressor_.get(), ZSTD_c_checksumFlag, 1);
@@ -45,6 +46,7 @@ void EtcdLog::add(const engine::Batch& batch) {
     pending_.push_back({engine::RecordKind::batch, std::string(batch.message_bytes()),
                         end_.position += batch.tasks().size(), names_in(batch)});
   }
+  is_awaited_ = true;
   end_.ts = batch.last_ts();
   BOHM_CHECK(end_.position == position_of(end_.ts, *batch.application));
 }
@@ -67,6 +69,7 @@ void EtcdLog::add_outcomes(const engine::Batch& executed) {
   capnp::MallocMessageBuilder message;
   engine::write_outcomes(message, executed);
   pending_.push_back({engine::RecordKind::outcomes, record_of(message)});
+  outcomes_end_ = executed.last_ts();
 }
 
 std::string EtcdLog::compress_pending() {
@@ -97,8 +100,20 @@ std::string EtcdLog::compress_pending() {
 }
 
 void EtcdLog::sync() {
-  if (pending_.empty()) return;
-  const bool has_calls = end_.position != head_.position;
+  if (is_closed_) throw engine::Deposed("it has given up its log");
+  const bool is_awaited = std::exchange(is_awaited_, false);
+  if (!pending_.empty()) {
+    append_pending();
+  } else if (is_awaited && !failure_) {
+    confirm_lead();
+  }
+  lacks_outcomes_ = !failure_ && outcomes_end_ < end_.ts;
+  if (!failure_) return;
+  standing_.step_down(*failure_);
+  if (is_awaited) throw engine::Deposed(*failure_);  // Outcomes alone still go to its own disk.
+}
+
+void EtcdLog::append_pending() {
   const Position begin = head_.position;
   const std::string entry = compress_pending();
   for (unsigned index = 0; index * max_part_bytes < entry.size() && !failure_; ++index) {
@@ -112,11 +127,6 @@ void EtcdLog::sync() {
         engine::data_of(std::string_view(entry).substr(index * max_part_bytes, max_part_bytes)));
     append(encode(message), last ? end_ : head_);
   }
-  if (!failure_) return;
-  standing_.step_down(*failure_);
-
-  // Nobody waits for outcomes, and a leader that has handed over still has its last ones to log.
-  if (has_calls) throw engine::Deposed(*failure_);
 }
 
 // A try that has timed out may have succeeded, or may yet. Only one can, since each moves the head.
@@ -130,19 +140,28 @@ void EtcdLog::append(std::string part, Mark mark) {
                      {keys.head(), Of::modification, head_revision_}},
       .puts = {{keys.log(mark), std::move(part)}, {keys.head(), encode(mark)}}};
 
+  insist([&] {
+    const etcd::Result result = link_.etcd.run(write, 2 * link_.timeout());
+    if (result.succeeded) {
+      head_revision_ = result.revision;
+    } else {
+      const State state = link_.state();
+      if (state.head.epoch != epoch_ || state.head.offset != mark.offset) return false;
+      head_revision_ = state.head_revision;
+    }
+    head_ = mark;
+    return true;
+  });
+}
+
+void EtcdLog::confirm_lead() {
+  insist([&] { return link_.certain_state().epoch == epoch_; });
+}
+
+void EtcdLog::insist(const std::function<bool()>& still_leads) {
   for (const Clock::time_point deadline = Clock::now() + link_.patience();;) {
     try {
-      const etcd::Result result = link_.etcd.run(write, 2 * link_.timeout());
-      head_revision_ = result.succeeded ? result.revision : head_revision_;
-      if (!result.succeeded) {
-        const State state = link_.state();
-        if (state.head.epoch != epoch_ || state.head.offset != mark.offset) {
-          failure_ = "its lease has ended";
-          return;
-        }
-        head_revision_ = state.head_revision;
-      }
-      head_ = mark;
+      if (!still_leads()) failure_ = "its lease has ended";
       return;
     } catch (const std::runtime_error& error) {
       if (Clock::now() > deadline) {

@@ -15,9 +15,14 @@ class EtcdLog final : public engine::Log {
   // For the server that `state` has as the leader. A failure ends its term in `standing`.
   EtcdLog(Link& link, Standing& standing, const State& state);
 
+  // With no calls in the batch, sync() still makes sure of the lead.
   void add(const engine::Batch& batch) override;
   void add_outcomes(const engine::Batch& executed) override;
   void sync() override;
+
+  // For any thread.
+  [[nodiscard]] bool lacks_outcomes() const { return lacks_outcomes_; }  // As of the last sync.
+  void close() { is_closed_ = true; }  // Every later sync() throws Deposed.
 
  private:
   struct Pending {
@@ -29,7 +34,10 @@ class EtcdLog final : public engine::Log {
 
   [[nodiscard]] std::vector<std::string> names_in(const engine::Batch& batch);
   [[nodiscard]] std::string compress_pending();
+  void append_pending();
   void append(std::string part, Mark mark);
+  void confirm_lead();
+  void insist(const std::function<bool()>& still_leads);
 
   Link& link_;
   Standing& standing_;
@@ -37,7 +45,11 @@ class EtcdLog final : public engine::Log {
   Mark head_;
   etcd::Revision head_revision_;
   Mark end_;  // That the pending records lead to.
+  engine::Timestamp outcomes_end_;
+  bool is_awaited_ = false;  // The next sync.
   std::optional<std::string> failure_;
+  std::atomic<bool> lacks_outcomes_ = false;
+  std::atomic<bool> is_closed_ = false;
 
   std::vector<Pending> pending_;
   std::optional<std::uint64_t> named_generation_;

@@ -4,17 +4,25 @@
 #include <zstd.h>
 
 #include <algorithm>
+#include <thread>
+
+#include "schema/disk.capnp.h"
 
 namespace bohm::actors::cluster {
 namespace {
 
 constexpr std::uint64_t page_bytes = 4U << 20U;
 constexpr std::size_t max_entry_bytes = 1U << 30U;
+constexpr std::chrono::seconds longest_wait_for_outcomes{2};
 
 }  // namespace
 
 Follower::Follower(Link& link, Pipeline& pipeline)
-    : link_(link), pipeline_(pipeline), replay_(pipeline.replay()), read_{position()} {
+    : link_(link),
+      pipeline_(pipeline),
+      replay_(pipeline.replay()),
+      read_{position()},
+      outcomes_end_(replay_.ts()) {
   replay_.go_on_from(
       {fmt::format("the log of the cluster '{}'", link.keys.name()),
        [this] { return "etcd's key " + link_.keys.log(read_); },
@@ -46,7 +54,9 @@ void Follower::read_towards(const Mark& head) {
   etcd::Transaction read{.reads = keys.state_reads()};
   read.reads.insert(read.reads.begin(), etcd::Read{{keys.after(read_), keys.after(end)}});
   const etcd::Result result = link_.etcd.run(read, link_.patience());
-  if (keys.state_of(result).floor.position > position()) return;
+  const State state = keys.state_of(result);
+  if (state.floor.position > position()) return;
+  if (state.head.offset < end.offset) return;  // A member that has been paused may be in the past.
 
   for (const etcd::Pair& pair : result.reads[0]) {
     try {
@@ -56,14 +66,34 @@ void Follower::read_towards(const Mark& head) {
       keys.throw_malformed(pair.key);
     }
   }
-  if (position() < end.position) throw_gap();
+  if (position() < end.position && !is_leaving_) throw_gap();
   read_ = end;
   has_read_ = true;
 }
 
+void Follower::leave() {
+  is_leaving_ = true;
+  const Clock::time_point deadline = Clock::now() + longest_wait_for_outcomes;
+  try {
+    while (outcomes_end_ < replay_.ts() && Clock::now() < deadline) {
+      const State state = link_.state();
+      if (state.floor.position > position()) break;
+      if (state.head.offset > read_.offset) {
+        read_towards(state.head);
+      } else if (state.head.epoch == state.epoch) {
+        std::this_thread::sleep_for(retry_pause / 5);
+      } else {
+        break;  // The leader that had them has gone.
+      }
+    }
+  } catch (const etcd::Error&) {  // It compares what it has.
+  }
+  finish();
+}
+
 // Returns false if it has to read again from further back.
 bool Follower::take_part(const Mark& mark, schema::cluster::Part::Reader part) {
-  if (part.getBegin() > position()) throw_gap();
+  if (part.getBegin() > position() && !is_leaving_) throw_gap();
   if (part.getIndex() == 0) {
     entry_.clear();
     parts_ = 0;
@@ -98,7 +128,8 @@ void Follower::run_entry() {
   for (const auto record : entry.root<schema::cluster::Entry>().getRecords()) {
     const auto kind = static_cast<engine::RecordKind>(record.getKind());
     const bool moves = kind != engine::RecordKind::outcomes;
-    if (moves && record.getPosition() <= position()) continue;
+    if (moves && (is_leaving_ || record.getPosition() <= position())) continue;
+    if (!moves) note_outcomes(engine::view_of(record.getBytes()));
     if (kind == engine::RecordKind::batch) {
       names.clear();
       for (const capnp::Text::Reader name : record.getProcedures()) names.emplace_back(name);
@@ -110,6 +141,13 @@ void Follower::run_entry() {
     }
     if (moves && record.getPosition() != position()) throw_gap();
   }
+}
+
+void Follower::note_outcomes(std::string_view record) {
+  engine::RecordMessage message(record);
+  const auto outcomes = message.root<schema::disk::Outcomes>();
+  const engine::Timestamp last{outcomes.getFirstTs() + outcomes.getMarks().size() - 1};
+  outcomes_end_ = std::max(outcomes_end_, last);
 }
 
 void Follower::throw_gap() const {

@@ -25,10 +25,15 @@ class Follower {
   // Waits until all of it has run, and is on the disk.
   void finish() { replay_.finish(); }
 
+  // Runs no more, and waits a moment for the leader's outcomes of what it has run. A checkpoint
+  // keeps no digests, so the next start could not compare them.
+  void leave();
+
  private:
   [[nodiscard]] Mark end_of_page(const Mark& head);
   [[nodiscard]] bool take_part(const Mark& mark, schema::cluster::Part::Reader part);
   void run_entry();
+  void note_outcomes(std::string_view record);
   [[noreturn]] void throw_gap() const;
 
   Link& link_;
@@ -40,6 +45,9 @@ class Follower {
   std::string entry_;      // The parts so far.
   std::optional<std::uint32_t> parts_;  // How many, if it has them from the first.
   std::string plain_;
+
+  engine::Timestamp outcomes_end_;  // Of the leader's that it has read.
+  bool is_leaving_ = false;
 };
 
 }  // namespace bohm::actors::cluster

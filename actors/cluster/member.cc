@@ -3,6 +3,8 @@
 #include <pthread.h>
 #include <spdlog/spdlog.h>
 
+#include <future>
+
 #include "actors/cluster/etcd_log.h"
 #include "actors/cluster/joining.h"
 #include "actors/cluster/trimming.h"
@@ -26,24 +28,27 @@ Peer peer_of(const config::Topology& topology) {
           topology.http ? schema::Address{address.host, topology.http->port}.to_string() : ""};
 }
 
-// Tells for how long calls have waited for the log, with none getting through.
+}  // namespace
+
+// Tells when calls have waited for the log, with none getting through, for longer than etcd can be
+// the cause: an append gives up long before.
 class LogWatch {
  public:
-  explicit LogWatch(const Pipeline& pipeline) : pipeline_(pipeline) {}
+  LogWatch(const Pipeline& pipeline, const Link& link)
+      : pipeline_(pipeline), patience_(2 * link.patience()) {}
 
-  [[nodiscard]] Clock::duration stalled_for() {
+  [[nodiscard]] bool is_stalled() {
     const engine::Timestamp ts = pipeline_.executed();
     if (std::exchange(ts_, ts) != ts || pipeline_.flow().at_log == 0) since_ = Clock::now();
-    return Clock::now() - since_;
+    return Clock::now() - since_ > patience_;
   }
 
  private:
   const Pipeline& pipeline_;
+  const Clock::duration patience_;
   engine::Timestamp ts_{};
   Clock::time_point since_ = Clock::now();
 };
-
-}  // namespace
 
 Member::Member(config::Topology topology, engine::Application application,
                const GatewayLimits& limits, std::function<void(const std::string&)> on_failure)
@@ -120,7 +125,6 @@ void Member::stop() {
     const std::lock_guard lock(gateway_mutex_);
     gateway.swap(gateway_);
   }
-  if (gateway) gateway->await_answers();
   presence_.reset();
   gateway.reset();
   follower_.reset();
@@ -166,7 +170,7 @@ std::optional<State> Member::follow() {
       if (!presence_) presence_.emplace(link_, self_at(end));
       if (state.floor.position > follower_->position()) {
         spdlog::warn("the log has been trimmed past ts {}", number(pipeline_->executed()));
-        break;
+        return std::nullopt;
       }
       const bool has_news = !follower_->has_reached(state.head);
       if (has_news) follower_->read_towards(state.head);
@@ -199,6 +203,7 @@ std::optional<State> Member::follow() {
       link_.halt.wait(2 * retry_pause);
     }
   }
+  follower_->leave();
   return std::nullopt;
 }
 
@@ -212,7 +217,8 @@ State Member::campaign(const State& state) {
 
 void Member::lead(const State& won) {
   follower_->finish();
-  if (!pipeline_->lead(std::make_shared<EtcdLog>(link_, standing_, won), application_)) return;
+  const auto log = std::make_shared<EtcdLog>(link_, standing_, won);
+  if (!pipeline_->lead(log, application_)) return;
   standing_.lead();
   complaint_.clear();
   spdlog::info("leading the cluster '{}' from ts {}", link_.keys.name(), number(won.head.ts));
@@ -221,11 +227,12 @@ void Member::lead(const State& won) {
   const auto settle_doubts = [&] {
     for (const auto& done : std::exchange(doubts, {})) done();
   };
+  LogWatch watch(*pipeline_, link_);
   const auto at_end = kj::defer([&] {
     standing_.step_down(handing_over);
     settle_doubts();
+    end_term(*log, watch);
   });
-  LogWatch log(*pipeline_);
   for (Clock::time_point seen = Clock::now(); standing_.leads() && !link_.halt.wait();) {
     try {
       // Its own end may be past a head that was read a moment ago, so that says nothing here.
@@ -233,9 +240,8 @@ void Member::lead(const State& won) {
       seen = Clock::now();
       if (state.epoch != won.epoch) {
         standing_.step_down("its lease has ended");
-      } else if (log.stalled_for() > 2 * link_.patience()) {  // An append gives up long before.
+      } else if (watch.is_stalled()) {
         standing_.step_down("its disk does not answer");
-        presence_->leave();  // stop() would first wait for the disk.
       } else {
         settle_doubts();
         keep_log_short(state);
@@ -247,6 +253,26 @@ void Member::lead(const State& won) {
     if (doubts.empty()) doubts = standing_.take_doubts(look_period);
   }
   if (!link_.halt.wait()) spdlog::warn("no longer leading: {}", standing_.view().trouble);
+}
+
+// Leaves no call unanswered, and nothing that only this server could still write to etcd.
+void Member::end_term(EtcdLog& log, LogWatch& watch) {
+  const auto answered = std::async(std::launch::async, [this] { gateway_->await_answers(); });
+  while (answered.wait_for(look_period) != std::future_status::ready) {
+    if (!watch.is_stalled()) continue;
+    log.close();
+    std::ignore = pipeline_->lead(nullptr, {});  // Or its clients would wait for the disk.
+    return;
+  }
+  if (!link_.halt.wait() || !log.lacks_outcomes()) return;
+
+  // The successor must have the last outcomes to compare. They go to the log as a checkpoint
+  // begins, which is due now anyway.
+  pipeline_->checkpoint([](const CheckpointResult&) {});
+  const Clock::time_point deadline = Clock::now() + link_.timeout();
+  while (log.lacks_outcomes() && pipeline_->log_failure() == nullptr && Clock::now() < deadline) {
+    std::this_thread::sleep_for(1ms);
+  }
 }
 
 void Member::keep_log_short(const State& state) {

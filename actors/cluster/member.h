@@ -18,6 +18,9 @@
 
 namespace bohm::actors::cluster {
 
+class EtcdLog;
+class LogWatch;
+
 class Member {
  public:
   // Returns once it takes connections. Without data of its own it waits for etcd, and for a server
@@ -42,6 +45,7 @@ class Member {
   [[nodiscard]] std::optional<State> follow();  // Until it has won, is behind, or is told to stop.
   [[nodiscard]] State campaign(const State& state);
   void lead(const State& won);
+  void end_term(EtcdLog& log, LogWatch& watch);
   void keep_log_short(const State& state);
 
   [[nodiscard]] State observe(State state, const Mark& least_head);

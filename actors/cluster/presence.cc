@@ -30,8 +30,7 @@ etcd::Lease Presence::lease() {
   return lease_;
 }
 
-void Presence::leave() {
-  if (!thread_.joinable()) return;
+Presence::~Presence() {
   halt_.raise();
   thread_.join();
   try {

@@ -13,16 +13,13 @@ class Presence {
   Presence(Link& link, Peer self);
   Presence(const Presence&) = delete;
   Presence& operator=(const Presence&) = delete;
-  ~Presence() { leave(); }
+  ~Presence();  // Gives the lease up, and with it the lead.
 
   [[nodiscard]] Peer self() const;
   void report(Peer self);
 
   // Throws etcd::Error, with the cause, if it has none just now.
   [[nodiscard]] etcd::Lease lease();
-
-  // Gives the lease up for good, and with it the lead.
-  void leave();
 
  private:
   void run();

@@ -12,23 +12,25 @@ constexpr std::uint64_t bytes_in_a_trim = 32U << 20U;  // Confirmations of the l
 std::optional<TrimLimit> trim_limit(const State& state, Position own, std::uint64_t max_log_bytes) {
   const std::uint64_t bytes = state.head.offset - state.floor.offset;
   const std::uint64_t eighth = max_log_bytes / 8;
-  if (bytes > max_log_bytes) return TrimLimit{own, state.head.offset - 7 * eighth, true};
+  const std::uint64_t most = state.head.offset - eighth;
+  if (bytes > max_log_bytes) return TrimLimit{own, most, most - 6 * eighth, true};
   if (bytes < 2 * eighth || state.servers.size() < 2) return std::nullopt;
   const Position held = std::ranges::min(state.servers, {}, &Peer::position).position;
   if (held <= state.floor.position) return std::nullopt;
-  return TrimLimit{std::min(own, held), state.head.offset - eighth};
+  return TrimLimit{std::min(own, held), most, most};
 }
 
 void trim(Link& link, const State& state, const TrimLimit& limit) {
   const Keys& keys = link.keys;
   const std::vector<Mark> found =
       link.marks(state.floor, keys.log({limit.position + 1}),
-                 std::min(bytes_in_a_trim, limit.offset - state.floor.offset));
+                 std::min(bytes_in_a_trim, limit.enough - state.floor.offset));
 
   // A key whose position is new ends an entry. The log must not begin in the middle of one.
   Mark floor = state.floor;
   for (const Mark& mark : found) {
-    if (mark.offset <= limit.offset && mark.position > floor.position) floor = mark;
+    if (floor.offset >= limit.enough || mark.offset > limit.offset) break;
+    if (mark.position > floor.position) floor = mark;
   }
   if (floor.offset == state.floor.offset) return;
 

@@ -5,7 +5,7 @@
 
 namespace bohm::actors::cluster {
 
-// Keys may go up to both this position and this offset.
+// Keys may go up to both this position and this offset. Whole entries go, until `enough` is passed.
 //
 // An eighth of `max_log_bytes` always stays, so that a server that restarts needs no checkpoint.
 // The rest goes once every living server has it on its disk, if there are two or more. Past
@@ -13,6 +13,7 @@ namespace bohm::actors::cluster {
 struct TrimLimit {
   Position position = 0;
   std::uint64_t offset = 0;
+  std::uint64_t enough = 0;
   bool is_forced = false;
 };
 [[nodiscard]] std::optional<TrimLimit> trim_limit(const State& state, Position own,

@@ -133,6 +133,30 @@ TEST_CASE("a follower whose outcome differs stops, says where, and never serves 
   servers.check_same_rows();
 }
 
+TEST_CASE("the last outcomes before a server stops are compared too") {
+  Servers servers(shared_etcd(), {.count = 2});
+  servers.output("cp '" BOHM_FRAGILE_PLUGIN
+                 "' fragile.so; sed -i 's/app.lua/&, fragile.so/' app.yaml");
+  servers.serve(0);
+  servers.await_leader();
+  servers.serve(1, "FAULT=differ");
+  servers.await_caught_up(1);
+
+  // Left alone, a leader logs the outcomes a tenth of a second after this.
+  const client::Outcome outcome = servers.connect().call("fragile");
+  REQUIRE(outcome.committed());
+  SUBCASE("the leader") { servers.stop(0); }
+  SUBCASE("the follower") {
+    CHECK(in_time([&] {
+      const auto status = servers.status(1);
+      return !status || status->ts >= outcome.ts;
+    }));
+    servers.signal(1, SIGTERM);
+  }
+  CHECK(servers.await_exit(1) == 2);
+  CHECK_CONTAINS(servers.log_of(1), "has another outcome");
+}
+
 TEST_CASE("a deposed leader neither commits nor serves a stale read as a current one") {
   Servers servers(shared_etcd(), {.count = 2, .lease = "2s"});
   servers.serve_all();

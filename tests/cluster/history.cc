@@ -50,25 +50,29 @@ std::string describe(const Call& call) {
                      call.outcome.reason);
 }
 
+void demand(bool holds, const Call& call, std::string_view otherwise) {
+  if (!holds) throw std::domain_error(fmt::format("{}: {}", otherwise, describe(call)));
+}
+
 // The journal says what became of each write, so an `unknown` one needs no search.
 std::vector<Call> serial_order(std::vector<Call> calls, const std::vector<client::List>& journal) {
   std::map<std::int64_t, std::uint64_t> written;
   for (const client::List& row : journal) {
-    REQUIRE_MESSAGE(row[2].as_int64() == 1, "call ", row[0].as_int64(), " took effect again");
+    demand(row[2].as_int64() == 1, {.number = row[0].as_int64()}, "took effect again");
     written[row[0].as_int64()] = row[1].as_int64();
   }
   for (Call& call : calls) {
-    INFO(describe(call));
     const auto entry = written.extract(call.number);
     const std::uint64_t ts = entry ? entry.mapped() : 0;
     if (call.outcome.status == Status::unknown) {
       call.outcome.ts = ts;
     } else {
-      REQUIRE(call.outcome.status != Status::failed);
-      REQUIRE(ts == (call.number != 0 && call.outcome.committed() ? call.outcome.ts : 0));
+      demand(call.outcome.status != Status::failed, call, "failed");
+      demand(ts == (call.number != 0 && call.outcome.committed() ? call.outcome.ts : 0), call,
+             "not so in the journal");
     }
   }
-  REQUIRE(written.empty());
+  for (const auto& entry : written) demand(false, {.number = entry.first}, "never sent");
   std::erase_if(calls, [](const Call& call) { return !was_run(call) && call.outcome.ts == 0; });
 
   // A snapshot has the ts of the last transaction that it sees.
@@ -82,11 +86,13 @@ std::vector<Call> serial_order(std::vector<Call> calls, const std::vector<client
 // Returns what a look at the end must see.
 std::int64_t check_results(const std::vector<Call>& order) {
   Model model;
+  std::uint64_t last_write = 0;
   for (const Call& call : order) {
-    INFO(describe(call));
+    demand(call.number == 0 || std::exchange(last_write, call.outcome.ts) != call.outcome.ts, call,
+           "shares its ts");
     const client::Value result = model.run(call);
-    REQUIRE(result.is_null() == (call.outcome.status == Status::rejected));
-    if (call.outcome.committed()) REQUIRE(result.as_int64() == call.outcome.result.as_int64());
+    demand(result.is_null() == (call.outcome.status == Status::rejected), call, "wrong status");
+    demand(!call.outcome.committed() || result == call.outcome.result, call, "wrong result");
   }
   return model.look();
 }
@@ -101,25 +107,38 @@ void check_real_time(const std::vector<Call>& order) {
   std::uint64_t answered = 0;
   for (const auto& [event, each] : events) {
     const Call& call = *each;
-    INFO(describe(call));
     if (event == call.ended) {
       answered = std::max(answered, call.outcome.ts);
     } else {
-      REQUIRE(call.outcome.ts >= answered + (call.procedure == "look" ? 0 : 1));
+      demand(call.outcome.ts >= answered + (call.procedure == "look" ? 0 : 1), call,
+             "against real time");
     }
   }
 }
 
-void check_own_order(const std::deque<Call>& calls) {
-  std::uint64_t last = 0;
+void check_own_order(const std::vector<Call>& calls) {
+  std::map<int, std::uint64_t> last;
   for (const Call& call : calls) {
-    INFO(describe(call));
-    REQUIRE(was_run(call));
-    REQUIRE(call.outcome.ts > std::exchange(last, call.outcome.ts));
+    if (call.session == 0) continue;
+    demand(was_run(call), call, "not run, in spite of its id");
+    demand(call.outcome.ts > std::exchange(last[call.session], call.outcome.ts), call,
+           "out of its client's order");
   }
 }
 
 }  // namespace
+
+std::string fault_in(Evidence evidence) {
+  try {
+    check_own_order(evidence.calls);
+    const std::vector<Call> order = serial_order(std::move(evidence.calls), evidence.journal);
+    if (check_results(order) != evidence.last_look) return "wrong rows at the end";
+    check_real_time(order);
+    return "";
+  } catch (const std::domain_error& fault) {
+    return fault.what();
+  }
+}
 
 History::History(const Servers& servers, std::uint64_t seed) : servers_(servers) {
   for (const Habit habit : {Habit::writes_with_ids, Habit::writes_with_ids, Habit::writes_without,
@@ -199,15 +218,17 @@ void History::await_progress() const {
 
 void History::check() {
   finish();
-  std::vector<Call> calls;
-  for (const Caller& caller : callers_) {
-    if (caller.habit == Habit::writes_with_ids) check_own_order(caller.calls);
-    calls.insert(calls.end(), caller.calls.begin(), caller.calls.end());
-  }
   client::Client client = servers_.connect();
-  const std::vector<Call> order = serial_order(std::move(calls), rows_of(client, "journal"));
-  CHECK(check_results(order) == number_from(client.call("look")));
-  check_real_time(order);
+  Evidence evidence{{}, rows_of(client, "journal"), number_from(client.call("look"))};
+  int session = 0;
+  for (const Caller& caller : callers_) {
+    ++session;
+    for (const Call& call : caller.calls) {
+      evidence.calls.emplace_back(call).session =
+          caller.habit == Habit::writes_with_ids ? session : 0;
+    }
+  }
+  REQUIRE(fault_in(std::move(evidence)) == "");
   servers_.check_same_rows();
 }
 

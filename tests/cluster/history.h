@@ -28,6 +28,7 @@ class History {
     std::int64_t from = 0;
     std::int64_t to = 0;
     bool is_stale = false;
+    int session = 0;          // Calls that share one must all run, in the order that they began.
     std::uint64_t began = 0;  // Both by one count of all events.
     std::uint64_t ended = 0;
     client::Outcome outcome;
@@ -52,5 +53,15 @@ class History {
   std::atomic<bool> finishing_ = false;
   std::deque<Caller> callers_;
 };
+
+// All that was asked and told, and the journal's rows and the result of `look` afterwards.
+struct Evidence {
+  std::vector<History::Call> calls;
+  std::vector<client::List> journal;
+  std::int64_t last_look = 0;
+};
+
+// Empty if nothing is wrong.
+[[nodiscard]] std::string fault_in(Evidence evidence);
 
 }  // namespace bohm::test

@@ -140,6 +140,61 @@ class Faults {
   std::size_t leader_ = 0;
 };
 
+// Two writes in flight together, which leave cells 6 and 7 at 1 and 33, and then a read.
+Evidence sound_evidence() {
+  const auto committed = [](std::uint64_t ts, std::int64_t result) {
+    client::Outcome outcome{.status = client::Status::committed};
+    outcome.ts = ts;
+    outcome.result = result;
+    return outcome;
+  };
+  return {{{"mix", 1, 0, 6, false, 1, 1, 3, committed(1, 1)},
+           {"mix", 2, 6, 7, false, 1, 2, 4, committed(2, 33)},
+           {"look", 0, 0, 0, false, 0, 5, 6, committed(2, 64)}},
+          {{1, 1, 1}, {2, 2, 1}},
+          64};
+}
+
+TEST_CASE("the judge of histories finds each kind of fault") {
+  const auto fault_after = [](const std::function<void(Evidence&)>& change) {
+    Evidence evidence = sound_evidence();
+    change(evidence);
+    const std::string fault = fault_in(std::move(evidence));
+    return fault.substr(0, fault.find(':'));
+  };
+  CHECK(fault_after([](Evidence&) {}) == "");
+  CHECK(fault_after([](Evidence& it) { it.journal.pop_back(); }) == "not so in the journal");
+  CHECK(fault_after([](Evidence& it) { it.journal[0][2] = 2; }) == "took effect again");
+  CHECK(fault_after([](Evidence& it) { it.journal.push_back({9, 3, 1}); }) == "never sent");
+  CHECK(fault_after([](Evidence& it) { it.calls[1].outcome.result = 2; }) == "wrong result");
+  CHECK(fault_after([](Evidence& it) { it.calls[2].outcome.result = 31; }) == "wrong result");
+  CHECK(fault_after([](Evidence& it) { it.last_look = 31; }) == "wrong rows at the end");
+  CHECK(fault_after([](Evidence& it) { std::swap(it.calls[0], it.calls[1]); }) ==
+        "out of its client's order");
+
+  // Each of these is wrong only for one kind of client.
+  for (const bool is_allowed : {false, true}) {
+    CHECK(fault_after([&](Evidence& it) {
+            it.calls[2].is_stale = is_allowed;
+            it.calls[2].outcome.ts = 1;
+            it.calls[2].outcome.result = 31;
+          }) == (is_allowed ? "" : "against real time"));
+    CHECK(fault_after([&](Evidence& it) {
+            it.calls[1].session = is_allowed ? 0 : 1;
+            it.calls[1].outcome = {.status = client::Status::unknown};
+          }) == (is_allowed ? "" : "not run, in spite of its id"));
+  }
+  CHECK(fault_after([](Evidence& it) {
+          it.calls[1].session = 0;
+          it.calls[1].outcome = {.status = client::Status::refused};
+        }) == "not so in the journal");
+  CHECK(fault_after([](Evidence& it) {
+          it.calls[1].session = 0;
+          it.calls[0].began = 7;
+          it.calls[0].ended = 8;
+        }) == "against real time");
+}
+
 TEST_CASE(
     "through every fault, histories are serial, respect real time and lose no answered call") {
   for (std::uint64_t seed = 1; seed <= seed_count(1); ++seed) {

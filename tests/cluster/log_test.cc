@@ -28,6 +28,11 @@ class StoredKeys {
     }
   }
 
+  // As the end of its lease does.
+  void remove_leader() {
+    std::ignore = client_.run({.removals = {{prefix_ + "state/leader"}}}, 60s);
+  }
+
   [[nodiscard]] std::size_t log_bytes() {
     std::size_t bytes = 0;
     for (const etcd::Pair& pair : read("log/")) bytes += pair.value.size();
@@ -128,6 +133,35 @@ TEST_CASE("an etcd that has lost the log is refused, and the way out that it nam
   CHECK(servers.result_of("count 1") == "3");
 }
 
+TEST_CASE("a leader that is deposed, and cannot know it, refuses no call by its old application") {
+  Servers servers(shared_etcd(), {.count = 2});
+  servers.serve(0);
+  servers.await_leader();
+  servers.serve(1);
+  StoredKeys keys(shared_etcd(), servers);
+  client::Client client(servers.address_of(0), {.reconnect_timeout = {}});
+  const std::size_t entries = keys.read("log/").size();
+  CHECK(client.call("new").code == "no_such_procedure");
+  CHECK(keys.read("log/").size() == entries);
+
+  servers.set_network(0, Relay::Mode::black_hole);
+  keys.remove_leader();
+  servers.await_leader(0);
+  const std::string there = " --server " + servers.address_of(1);
+  servers.output(R"(echo 'procedure "new" { params = {}, run = function() return 7 end }' >> app.lua
+                    bohm apply app.yaml)" +
+                 there);
+  client::Outcome outcome;
+  client.call_async("new", {}, [&](client::Outcome&& got) { outcome = std::move(got); });
+  CHECK(servers.result_of("new" + there) == "7");
+  CHECK(servers.status(0)->role == "leader");
+
+  servers.set_network(0, Relay::Mode::pass);
+  client.wait();
+  CHECK(outcome.code != "no_such_procedure");
+  servers.check_same_rows();
+}
+
 TEST_CASE("a server that is down does not fill etcd, and fetches a checkpoint if it comes back") {
   constexpr std::size_t max_log_bytes = 512U << 10U;
   constexpr std::size_t blob_bytes = max_log_bytes / 16;
@@ -174,7 +208,7 @@ TEST_CASE("etcd stays within a small quota; once full, calls are refused until t
       return client.call("look").committed() && keys.log_bytes() <= 256U << 10U;
     }));
   }
-  CHECK(servers.result_of("count 1 --id before --reconnect 90") == "1");
+  CHECK(number_from(client.call("count", {1}, {.id = "before"})) == 1);
 
   etcd::Client filler(etcd.cluster());
   REQUIRE(in_time([&] {
@@ -186,7 +220,7 @@ TEST_CASE("etcd stays within a small quota; once full, calls are refused until t
     }
   }));
   await_refusal(servers, 0, "etcd is full");
-  CHECK(servers.result_of("counted 1 --stale") == "1");
+  CHECK(number_from(servers.connect_stale(0).call("counted", {1})) == 1);
 
   // What etcdctl would do.
   const auto maintain = [&](const std::string& what, const std::string& request) {
@@ -204,7 +238,7 @@ TEST_CASE("etcd stays within a small quota; once full, calls are refused until t
     return std::stoull(servers.output(R"(grep -oP '"dbSize":"\K[0-9]+' status)")) < quota_bytes / 2;
   }));
   maintain("alarm", R"({"action":"DEACTIVATE","alarm":"NOSPACE",)" + member + "}");
-  CHECK(servers.result_of("count 1 --id after --reconnect 90") == "2");
+  CHECK(number_from(servers.connect().call("count", {1}, {.id = "after"})) == 2);
 }
 
 TEST_CASE("while etcd has no quorum calls are refused with that cause, and they resume with it") {

@@ -16,6 +16,23 @@ namespace bohm::test {
 
 using namespace std::chrono_literals;
 
+namespace {
+
+// A server's port is shut for a moment after it has been deposed.
+client::Client connect_in_time(const std::string& address, const client::Options& options) {
+  std::optional<client::Client> client;
+  REQUIRE(in_time([&] {
+    try {
+      client.emplace(address, options);
+    } catch (const client::ConnectionError&) {
+    }
+    return client.has_value();
+  }));
+  return std::move(*client);
+}
+
+}  // namespace
+
 EtcdServer& shared_etcd() {
   static EtcdServer server({.election_timeout = 50ms});
   return server;
@@ -148,12 +165,12 @@ client::Options Servers::patient() const {
   return options;
 }
 
-client::Client Servers::connect() const { return client::Client(address, patient()); }
+client::Client Servers::connect() const { return connect_in_time(address, patient()); }
 
 client::Client Servers::connect_stale(std::size_t server) const {
   client::Options options = patient();
   options.stale = true;
-  return client::Client(address_of(server), options);
+  return connect_in_time(address_of(server), options);
 }
 
 std::optional<client::ServerStatus> Servers::status(std::size_t server) const {
