@@ -55,8 +55,9 @@ cluster: {name: node, etcd: [${await startEtcd(t)}], lease: 2s}`;
 
   for (const signal of ["SIGTERM", "SIGKILL"] as const) {
     await countOn();
-    const { cluster } = await client.status();
-    const leader = servers.find((each) => each.address === cluster?.leader);
+    let address: string | undefined;
+    await until(async () => Boolean((address = (await client.status()).cluster?.leader)));
+    const leader = servers.find((each) => each.address === address);
     assert.ok(leader);
     const inFlight = Array.from({ length: 5 }, countOn);
     await Promise.race(inFlight);
