@@ -106,13 +106,13 @@ TEST_CASE("whichever operation fails, no answer is false, and a restart puts it 
 
 TEST_CASE("wherever the disk fills, no answer is false, and a restart with room puts it right") {
   std::size_t turned_away = 0;
-  for (std::size_t room_bytes = 0;; room_bytes += (300 + room_bytes / 8) * thinning) {
+  for (std::size_t room_bytes = 0;; room_bytes += 300 + room_bytes / 8) {
     CAPTURE(room_bytes);
     const Remains start;
     start.disk->limit_room(room_bytes);
     const Aftermath after = live_on_bad_disk(start, 5);
     if (start.disk->failures() == 0) break;
-    turned_away += after.refused.size();
+    turned_away += after.refused.size() + after.unknown.size();
     check_restart(after, 6 + room_bytes);
   }
   CHECK(turned_away != 0);

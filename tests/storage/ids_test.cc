@@ -145,7 +145,8 @@ TEST_CASE_FIXTURE(Counters, "an id is kept for its time, and then gives its memo
     layout.history = history;
     Database database = start();
     const actors::Pipeline& pipeline = database.pipeline();
-    const std::vector<Call> calls = numbered_calls(8000 / thinning, std::string(200, 'i'));
+    // Each worker keeps a stock of freed blocks, which would hide the memory of fewer.
+    const std::vector<Call> calls = numbered_calls(8000, std::string(200, 'i'));
     const Result first = database.run(calls).front();
     const std::size_t full_bytes = pipeline.memory().used_bytes();
 
