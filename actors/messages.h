@@ -48,7 +48,7 @@ struct StartLogging {
 
 // From now on each batch goes to this log first, and then to the disk.
 struct Lead {
-  std::shared_ptr<engine::Log> log;
+  std::shared_ptr<engine::Log> log;  // Null: give up waiting for the one that there is.
 };
 
 struct Append {

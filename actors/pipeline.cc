@@ -99,10 +99,10 @@ engine::Replay& Pipeline::replay() { return *parts_->replay; }
 const engine::BatchLimits& Pipeline::limits() const { return parts_->shared.limits; }
 
 // With null, a leader waits no longer for the log that it has, which must fail at its next sync.
+void Pipeline::give_up_log() { caf::anon_send(parts_->sequencer, Lead{}); }
+
 bool Pipeline::lead(std::shared_ptr<engine::Log> log, const engine::Application& application) {
-  const bool gives_up = log == nullptr;
   caf::anon_send(parts_->sequencer, Lead{std::move(log)});
-  if (gives_up) return false;
   if (const auto current = this->application(); current->generation == 0 && is_empty(*current)) {
     start_application(*current, application,
                       [this](auto next) { return change_to(std::move(next)); });

@@ -57,7 +57,7 @@ std::string describe_token(const config::Token& token) {
 }
 
 std::string describe_connections(const config::Connections& connections) {
-  const std::string most = fmt::format("at most {} connections", connections.max);
+  std::string most = fmt::format("at most {} connections", connections.max);
   if (connections.idle_timeout == config::Topology::forever) return most;
   return fmt::format("{}, each closed after {} idle", most,
                      describe_duration(connections.idle_timeout));

@@ -261,7 +261,7 @@ void Member::end_term(EtcdLog& log, LogWatch& watch) {
   while (answered.wait_for(look_period) != std::future_status::ready) {
     if (!watch.is_stalled()) continue;
     log.close();
-    std::ignore = pipeline_->lead(nullptr, {});  // Or its clients would wait for the disk.
+    pipeline_->give_up_log();  // Or its clients would wait for the disk.
     return;
   }
   if (!link_.halt.wait() || !log.lacks_outcomes()) return;

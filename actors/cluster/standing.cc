@@ -60,7 +60,7 @@ void Standing::show(View view) {
   view_ = std::move(view);
 }
 
-void Standing::show_trouble(std::string trouble) {
+void Standing::show_trouble(std::string_view trouble) {
   const std::lock_guard lock(mutex_);
   view_.trouble = engine::clip(trouble, engine::max_reason_bytes);
 }
@@ -77,7 +77,7 @@ void Standing::lead() {
   leads_ = true;
 }
 
-void Standing::step_down(std::string why) {
+void Standing::step_down(std::string_view why) {
   std::vector<std::function<void()>> doubts;
   {
     const std::lock_guard lock(mutex_);

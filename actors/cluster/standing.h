@@ -60,10 +60,10 @@ class Standing {
   [[nodiscard]] Referral referral() const;
 
   void show(View view);
-  void show_trouble(std::string trouble);  // Empty for none.
+  void show_trouble(std::string_view trouble);  // Empty for none.
   void forget_leader();
   void lead();
-  void step_down(std::string why);
+  void step_down(std::string_view why);
 
   // Waits for callers of confirm(), or for the end of the term.
   [[nodiscard]] std::vector<std::function<void()>> take_doubts(std::chrono::milliseconds timeout);

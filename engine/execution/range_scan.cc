@@ -18,7 +18,7 @@ void scan_set(const EntrySet& set, const KeyRange& range, Visit visit) {
   if (set.empty()) return;
   auto at = set.lower_bound(range.reverse ? range.high : range.low);
   if (range.reverse) {
-    while (at != set.begin() && (--at)->first >= range.low && visit(at->first)) {
+    while (at != set.begin() && (--at)->first.compare(range.low) >= 0 && visit(at->first)) {
     }
   } else {
     while (at != set.end() && at->first < range.high && visit(at->first)) ++at;

@@ -47,8 +47,8 @@ struct TreeNode {
     return std::bit_cast<const TreeNode*>(values()[at]);
   }
 
-  [[nodiscard]] std::size_t count_below(std::string_view key) const;
-  [[nodiscard]] std::size_t child_for(std::string_view key) const;
+  [[nodiscard]] std::size_t count_below(std::string_view wanted) const;
+  [[nodiscard]] std::size_t child_for(std::string_view wanted) const;
   void prefetch_all() const;
   void free(HeapCache& heap) const;
 };

@@ -47,7 +47,7 @@ struct Record {
 };
 
 // It says nothing. Behind it, damage to a frame is not taken for a torn write.
-inline constexpr Record filler_record{RecordKind::outcomes, {"\0\0\0\0\0\0\0", 8}};
+inline constexpr Record filler_record{RecordKind::outcomes, {"\0\0\0\0\0\0\0\0", 8}};
 
 // Reads a record as a message, of which a wrong part throws kj::Exception.
 class RecordMessage {

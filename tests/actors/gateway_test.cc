@@ -420,10 +420,11 @@ TEST_CASE_FIXTURE(Served, "connections and dumps past their limits are told so")
 TEST_CASE_FIXTURE(Served, "nothing runs before the right greeting, which comes once") {
   start_with_token();
   const std::string call = calls("text", 1);
+  const std::string rest = call + greeting("secret") + call;
   for (const std::string& first : {std::string(), greeting(""), greeting("secre"),
                                    greeting(std::string("secret\0", 7)), words({0, 0})}) {
     Peer peer(*server);
-    CHECK(peer.ask(first + call + greeting("secret") + call) == "unauthenticated");
+    CHECK(peer.ask(first + rest) == "unauthenticated");
     CHECK(peer.verdict() == "closed");
   }
   CHECK(runs == 0);

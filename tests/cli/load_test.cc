@@ -165,17 +165,18 @@ TEST_CASE_FIXTURE(Loading, "put takes several rows at once, and checks them all 
   struct Mistake {
     std::string columns, bytes, cause;
   };
-  for (const Mistake& mistake : std::vector<Mistake>{
-           {"", one, "[[COLUMN, ...], BYTES]"},
-           {R"("id","id")", one + one, "given twice"},
-           {R"("x")", one, "no column 'x'"},
-           {R"("id")", R"(\2\1)", "not packed values"},
-           {R"("id")", one + text, "row 2: column 'id'"},
-           {R"("id","owner")", one + text + two, "row 2: it lacks a value"},
-           {R"("id","owner")", one + R"(\4\1\0\0\0\377)", "not UTF-8"},
-           {R"("id")", R"(\1\2\0\0\0\0\0\0\0)", "0 or 1"},
-           {R"("owner")", text, "needs a value"},
-       }) {
+  const std::vector<Mistake> mistakes{
+      {"", one, "[[COLUMN, ...], BYTES]"},
+      {R"("id","id")", one + one, "given twice"},
+      {R"("x")", one, "no column 'x'"},
+      {R"("id")", R"(\2\1)", "not packed values"},
+      {R"("id")", one + text, "row 2: column 'id'"},
+      {R"("id","owner")", one + text + two, "row 2: it lacks a value"},
+      {R"("id","owner")", one + R"(\4\1\0\0\0\377)", "not UTF-8"},
+      {R"("id")", R"(\1\2\0\0\0\0\0\0\0)", "0 or 1"},
+      {R"("owner")", text, "needs a value"},
+  };
+  for (const Mistake& mistake : mistakes) {
     CHECK_CONTAINS(expect_outcome(put(mistake.columns, mistake.bytes), "refused", "bad_arguments"),
                    mistake.cause);
   }

@@ -168,26 +168,26 @@ TEST_CASE_FIXTURE(Guarded, "a command that cannot get in says why, and no secret
     int code;
     std::string cause;
   };
-  for (const auto& [command, code, cause] : std::vector<Failure>{
-           {as_admin, 3, "this server takes only connections with TLS"},
-           {as_admin + "--tls", 3, "its certificate is not trusted: self-signed"},
-           {as_admin + "--tls-ca other.crt", 3, "its certificate is not trusted"},
-           {as_admin + "--tls-ca server.crt --server localhost" + port, 3, "is not for localhost"},
-           {as_admin + "--tls-ca none.crt", 2,
-            "none.crt as the PEM certificates to trust: No such"},
-           {as_admin + "--tls-ca admin.token", 2, "cannot use admin.token as the PEM certificates"},
-           {"bohm status --tls-ca server.crt", 3, "needs a token, and the client has sent none"},
-           {"bohm dump t --tls-ca server.crt --token-file wrong.token", 3, "does not know the one"},
-           {"bohm status --token-file none.token", 2, "none.token"},
-           {"bohm status --token-file latin.token", 2, "latin.token: this file must hold"},
-           {"bohm status --token-file two.token", 2, "two.token: this file must hold"},
-           {"bohm status --token=" + secret("admin"), 2, "there is no option '--token'"},
-           {"bohm --token=" + secret("admin") + " status", 2, "there is no command '--token'"},
-           {"bohm status --token-file /dev/null", 2, "/dev/null"}}) {
-    CAPTURE(command);
-    const Result result = run(command);
-    CHECK(result.code == code);
-    CHECK_CONTAINS(result.err, cause);
+  const std::vector<Failure> failures{
+      {as_admin, 3, "this server takes only connections with TLS"},
+      {as_admin + "--tls", 3, "its certificate is not trusted: self-signed"},
+      {as_admin + "--tls-ca other.crt", 3, "its certificate is not trusted"},
+      {as_admin + "--tls-ca server.crt --server localhost" + port, 3, "is not for localhost"},
+      {as_admin + "--tls-ca none.crt", 2, "none.crt as the PEM certificates to trust: No such"},
+      {as_admin + "--tls-ca admin.token", 2, "cannot use admin.token as the PEM certificates"},
+      {"bohm status --tls-ca server.crt", 3, "needs a token, and the client has sent none"},
+      {"bohm dump t --tls-ca server.crt --token-file wrong.token", 3, "does not know the one"},
+      {"bohm status --token-file none.token", 2, "none.token"},
+      {"bohm status --token-file latin.token", 2, "latin.token: this file must hold"},
+      {"bohm status --token-file two.token", 2, "two.token: this file must hold"},
+      {"bohm status --token=" + secret("admin"), 2, "there is no option '--token'"},
+      {"bohm --token=" + secret("admin") + " status", 2, "there is no command '--token'"},
+      {"bohm status --token-file /dev/null", 2, "/dev/null"}};
+  for (const Failure& failure : failures) {
+    CAPTURE(failure.command);
+    const Result result = run(failure.command);
+    CHECK(result.code == failure.code);
+    CHECK_CONTAINS(result.err, failure.cause);
     CHECK((result.out + result.err).find("hush") == std::string::npos);
   }
 

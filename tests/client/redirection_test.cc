@@ -81,7 +81,8 @@ TEST_CASE("a closing error that is final refuses all calls, but for one that is 
     REQUIRE(next_request(session.server) == "2");
     close_with(session.server, error_frame(code.c_str(), "and why"));
     session.call({3});
-    CHECK(session.summary() == "unknown:" + code + " refused:" + code + " refused:" + code);
+    const std::string refused = " refused:" + code;
+    CHECK(session.summary() == ("unknown:" + code).append(refused).append(refused));
     CHECK_THROWS_WITH_AS((void)session.client.status(), doctest::Contains("and why"),
                          ConnectionError);
   }

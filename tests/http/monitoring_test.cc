@@ -44,7 +44,8 @@ TEST_CASE_FIXTURE(Web, "/metrics passes promtool, and counts the calls of both p
 
 TEST_CASE_FIXTURE(Web, "a label stays text, whatever it holds") {
   client::ServerStatus status;
-  status.cluster.emplace().servers.push_back({"a\"} 1\nforged \\", 2});
+  status.cluster = client::ServerStatus::Cluster{};
+  status.cluster->servers.push_back({"a\"} 1\nforged \\", 2});
   status.sequenced_seconds.counts = status.snapshot_seconds.counts = {0};
   status.batch_sizes.counts = {0};
   const std::string page = actors::http::metrics_of(status, 0).body;
@@ -59,7 +60,8 @@ TEST_CASE_FIXTURE(Web, "/healthz says whether the server can take writes") {
   CHECK(get("/healthz", "--head").status == 200);
 
   client::ServerStatus status;
-  status.storage.emplace().failure = "cannot write /private/data";
+  status.storage = client::ServerStatus::Storage{};
+  status.storage->failure = "cannot write /private/data";
   const actors::http::Reply reply = actors::http::health_of(status);
   CHECK(reply.status == 503);
   CHECK(reply.body.find("private") == std::string::npos);

@@ -25,7 +25,8 @@ TEST_CASE("each option of a scan narrows or orders its rows") {
                                           {"{index = 'by_owner'}", "[1 3 2]"},
                                           {"{index = 'by_owner', from = {'a', 2}}", "[3 2]"},
                                           {"frozen", "[2 3]"}}) {
-    CAPTURE(options);
+    const std::string& tried = options;
+    CAPTURE(tried);
     CHECK(
         run("tx:put('accounts', {id = 3, owner = 'a'}) " + collect("'accounts', " + options, "id"),
             "local frozen = {from = {2}}") == ids);
@@ -60,8 +61,8 @@ TEST_CASE("a wrong scan fails at its line, and pcall does not hide that") {
            {"'accounts', {reverse = 1}", "`reverse` takes true or false, not 1"},
            {"'accounts', {index = type}", "`index` takes a name, not a function"},
            {"'accounts', {index = 'by_ownr'}", "did you mean 'by_owner'?"}}) {
-    CAPTURE(arguments);
     const std::string loop = "\nfor _ in tx:scan(" + arguments + ") do end ";
+    CAPTURE(loop);
     const std::string outcome = run(loop);
     CHECK(outcome == Contains("test.lua:2: "));
     CHECK(outcome == Contains(why));
@@ -73,25 +74,26 @@ TEST_CASE("a wrong scan fails at its line, and pcall does not hide that") {
 TEST_CASE("a scan ends however its loop is left, and an iterator may be kept for the call") {
   const std::string loop = " for row in tx:scan('accounts') do ";
   const std::string often = "for _ = 1, 100 do ";
-  for (const auto& [body, outcome] :
-       Cases{{"local n = 0" + loop + loop + "n = n * 10 + row.id end end return n", "1212"},
-             {often + loop + "break end end", "null"},
-             {often + loop + "goto out end ::out:: end", "null"},
-             {"local function f()" + loop + "return row end end " + often + "f() end", "null"},
-             {often + "pcall(function()" + loop + "error('x') end end) end", "null"},
-             {often + "local it = tx:scan('accounts') while it() do end end", "null"},
-             {loop + "tx:reject('no') end", "rejected: no"},
-             {loop + "error('x') end", "procedure_error: test.lua:1: x"},
-             {"pcall(function()" + loop + "tx:get('accounts', 99) end end)", "unready"},
-             {"local it = tx:scan('accounts') it() it() return {it() == nil, it() == nil}",
-              "[true true]"},
-             {"local it = tx:scan('accounts') for _ in it do break end return it().id", "2"},
-             {"local n = 0" + loop + "n = n + 1 tx:delete('accounts', 2) end return n", "1"},
-             {"for _ = 1, 64 do tx:scan('accounts') end", "null"},
-             {"for _ = 1, 65 do tx:scan('accounts') end",
-              "budget_exceeded: test.lua:1: more than 64 scans are open at once: finish or leave "
-              "some before opening more"}}) {
-    CAPTURE(body);
+  const Cases cases{
+      {"local n = 0" + loop + loop + "n = n * 10 + row.id end end return n", "1212"},
+      {often + loop + "break end end", "null"},
+      {often + loop + "goto out end ::out:: end", "null"},
+      {"local function f()" + loop + "return row end end " + often + "f() end", "null"},
+      {often + "pcall(function()" + loop + "error('x') end end) end", "null"},
+      {often + "local it = tx:scan('accounts') while it() do end end", "null"},
+      {loop + "tx:reject('no') end", "rejected: no"},
+      {loop + "error('x') end", "procedure_error: test.lua:1: x"},
+      {"pcall(function()" + loop + "tx:get('accounts', 99) end end)", "unready"},
+      {"local it = tx:scan('accounts') it() it() return {it() == nil, it() == nil}", "[true true]"},
+      {"local it = tx:scan('accounts') for _ in it do break end return it().id", "2"},
+      {"local n = 0" + loop + "n = n + 1 tx:delete('accounts', 2) end return n", "1"},
+      {"for _ = 1, 64 do tx:scan('accounts') end", "null"},
+      {"for _ = 1, 65 do tx:scan('accounts') end",
+       "budget_exceeded: test.lua:1: more than 64 scans are open at once: finish or leave "
+       "some before opening more"}};
+  for (const auto& [body, outcome] : cases) {
+    const std::string& tried = body;
+    CAPTURE(tried);
     CHECK(run(body) == outcome);
   }
   CHECK(run("kept = tx:scan('accounts')", "local kept") == Contains("outlives the call"));

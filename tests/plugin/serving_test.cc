@@ -118,7 +118,8 @@ TEST_CASE("a plugin writes rows under its timestamp, and scans them") {
            {R"("by_sise", [], [], [], false, null)", "did you mean 'by_size'?"},
            {R"("", [1], [], [], false, null)", "`prefix` is wrong"}}) {
     for (const std::string procedure : {"sizes", "read_only_sizes"}) {
-      server.save("call.jsonl", R"({"procedure":")" + procedure + R"(","args":[)" + options + "]}");
+      const std::string start = R"({"procedure":")" + procedure + R"(","args":[)";
+      server.save("call.jsonl", start + options + "]}");
       const std::string answer = server.call("--file call.jsonl");
       CHECK_CONTAINS(answer, outcome);
     }
