@@ -11,4 +11,8 @@ if(BOHM_LIBFUZZER)
   target_link_options(fuzzer PRIVATE -fsanitize=fuzzer)
 else()
   bohm_test(fuzz SOURCES replay_test.cc ${sources} LIBRARIES ${libraries})
+
+  # libFuzzer comes with clang, so here its entry is only compiled.
+  add_library(fuzzer_entry OBJECT fuzzer.cc)
+  target_link_libraries(fuzzer_entry PRIVATE bohm_engine)
 endif()

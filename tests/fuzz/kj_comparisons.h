@@ -4,9 +4,11 @@
 
 #include <kj/string.h>
 
+#if __cpp_impl_three_way_comparison  // Before C++20, as in CMake's probes, it has its own.
 namespace kj {
 
 inline bool operator==(const char* one, const StringPtr& other) { return other == one; }
 inline bool operator!=(const char* one, const StringPtr& other) { return other != one; }
 
 }  // namespace kj
+#endif
