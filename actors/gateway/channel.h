@@ -32,6 +32,7 @@ class Channel {
   [[nodiscard]] Moved send(std::string_view bytes);
   void finish_sending();
 
+  [[nodiscard]] int fd() const { return socket_.get(); }
   [[nodiscard]] bool is_open() const { return static_cast<bool>(socket_); }
   [[nodiscard]] bool has_tls() const { return tls_ != nullptr; }
   [[nodiscard]] bool is_shaking_hands() const;

@@ -31,6 +31,11 @@ bool watch(const Descriptor& epoll, int fd, unsigned events, void* about) {
   return epoll_ctl(epoll.get(), EPOLL_CTL_ADD, fd, &event) == 0;
 }
 
+// Closing is not enough: epoll goes on while any process has the socket, as a forked child does.
+void unwatch(const Descriptor& epoll, int fd) {
+  epoll_ctl(epoll.get(), EPOLL_CTL_DEL, fd, nullptr);
+}
+
 engine::Problem unauthenticated(std::string_view why) {
   return {Code::unauthenticated, fmt::format("this server needs a token, and {}", why)};
 }
@@ -100,8 +105,8 @@ Descriptor Gateway::connect(const config::Token& token, std::string peer) {
   auto connection =
       std::make_shared<Connection>(Channel(Descriptor(ends[0]), nullptr), std::move(peer), nullptr);
   connection->token = &connection->local_token.emplace(token);
-  mailbox_->post([this, connection = std::move(connection), fd = ends[0]] {
-    if (stopping_since_ || !adopt(connection, fd)) connection->stream.close();
+  mailbox_->post([this, connection = std::move(connection)] {
+    if (stopping_since_ || !adopt(connection)) connection->stream.close();
   });
   return Descriptor(ends[1]);
 }
@@ -178,12 +183,10 @@ void Gateway::accept_connections() {
   for (std::size_t count = 0; count < accepts_in_a_round; ++count) {
     Listener::Accepted accepted = listener_.accept();
     if (!accepted.socket) return;
-    const int fd = accepted.socket.get();
     const auto connection =
         std::make_shared<Connection>(Channel(std::move(accepted.socket), tls_.get()), accepted.peer,
                                      tokens_.empty() ? &anonymous_ : nullptr);
-    if (!accepted.borrowed && accepted_ < limits_.max_connections && adopt(connection, fd))
-      continue;
+    if (!accepted.borrowed && accepted_ < limits_.max_connections && adopt(connection)) continue;
     const std::string reason =
         fmt::format("the server has {} connections, and {}", accepted_,
                     accepted.borrowed ? "no file descriptor for another" : "can take no more");
@@ -194,7 +197,8 @@ void Gateway::accept_connections() {
   }
 }
 
-bool Gateway::adopt(const ConnectionPtr& connection, int fd) {
+bool Gateway::adopt(const ConnectionPtr& connection) {
+  const int fd = connection->stream.fd();
   if (!watch(epoll_, fd, EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, connection.get())) return false;
   connections_.emplace(connection.get(), connection);
   accepted_ += connection->local_token ? 0 : 1;
@@ -203,6 +207,7 @@ bool Gateway::adopt(const ConnectionPtr& connection, int fd) {
 
 void Gateway::begin_stopping() {
   stopping_since_ = next_check_ = Clock::now();
+  unwatch(epoll_, listener_.fd());
   listener_.close();
   const engine::Problem refusal{Code::shutting_down, "the server is shutting down"};
   intake_.refuse_all(refusal);
@@ -485,6 +490,7 @@ void Gateway::close(Connection& connection) {
   if (connection.awaits_actor) reads_.cancel(connection);
   connection.request.reset();
   connection.download.reset();
+  if (connection.stream.open()) unwatch(epoll_, connection.stream.fd());
   connection.stream.close();
   buffer_bytes_ -= std::exchange(connection.counted_bytes, 0);
   if (connections_.erase(&connection) != 0 && !connection.local_token) --accepted_;

@@ -45,7 +45,7 @@ class Gateway {
   void run();
   void wait_for_events();
   void accept_connections();
-  [[nodiscard]] bool adopt(const ConnectionPtr& connection, int fd);
+  [[nodiscard]] bool adopt(const ConnectionPtr& connection);
   void send_answers();
   void begin_stopping();
 

@@ -36,6 +36,7 @@ class Stream {
   void finish_sending() { channel_.finish_sending(); }
 
   void close() { *this = Stream(Channel()); }
+  [[nodiscard]] int fd() const { return channel_.fd(); }
   [[nodiscard]] bool open() const { return channel_.is_open(); }
   [[nodiscard]] bool lacks_tls() const { return channel_.lacks_tls(); }
   [[nodiscard]] bool is_shaking_hands() const { return channel_.is_shaking_hands(); }

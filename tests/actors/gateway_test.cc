@@ -1,5 +1,4 @@
 // Clients that misbehave, on a raw socket. Each test ends by checking that others are still served.
-#include <arpa/inet.h>
 #include <capnp/message.h>
 #include <capnp/serialize.h>
 #include <doctest/doctest.h>
@@ -14,6 +13,7 @@
 #include "engine/base/limits.h"
 #include "schema/frame.h"
 #include "schema/wire.capnp.h"
+#include "tests/actors/peer.h"
 #include "tests/support/database.h"
 #include "tests/support/eventually.h"
 #include "tests/support/procedures.h"
@@ -58,78 +58,6 @@ std::string greeting(const std::string& secret) {
     to.setAuthenticate({secret.c_str(), secret.size()});
   });
 }
-
-bool is_sign_of_life(schema::Response::Reader response) {
-  return response.getMore() && response.isOutcomes() && response.getOutcomes().size() == 0;
-}
-
-class Peer {
- public:
-  explicit Peer(const actors::Server& server) : socket_(::socket(AF_INET, SOCK_STREAM, 0)) {
-    const timeval patience{60, 0};
-    setsockopt(socket_.get(), SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    const sockaddr_in address{AF_INET, htons(server.address().port), {htonl(INADDR_LOOPBACK)}};
-    REQUIRE(connect(socket_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) ==
-            0);
-  }
-
-  void send(std::string_view bytes) {
-    ::send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
-  }
-  void finish_sending() { shutdown(socket_.get(), SHUT_WR); }
-
-  // It lasts until the next. None if the server has closed the connection.
-  std::optional<schema::Response::Reader> receive() {
-    message_.reset();
-    buffer_.erase(0, std::exchange(used_, 0));
-    for (std::array<char, 65536> piece;;) {
-      const schema::Frame frame = schema::measure_frame(buffer_, schema::MAX_RESPONSE_BYTES);
-      if (frame.state == schema::Frame::State::complete) {
-        used_ = frame.bytes;
-        break;
-      }
-      const ssize_t count = recv(socket_.get(), piece.data(), piece.size(), 0);
-      REQUIRE((count >= 0 || errno == ECONNRESET));
-      if (count <= 0) return std::nullopt;
-      buffer_.append(piece.data(), count);
-    }
-    const auto* const begin = reinterpret_cast<const capnp::word*>(buffer_.data());
-    return message_.emplace(kj::arrayPtr(begin, used_ / 8)).getRoot<schema::Response>();
-  }
-
-  // The code of the next response or of its first outcome, or what else it is.
-  std::string verdict() {
-    auto response = receive();
-    while (response && is_sign_of_life(*response)) response = receive();
-    if (!response) return "closed";
-    if (response->isError()) return response->getError().getCode();
-    if (response->isAuthenticated()) return "authenticated";
-    if (!response->isOutcomes()) return response->isRows() ? "rows" : "status";
-    const schema::Outcome::Reader outcome = response->getOutcomes()[0];
-    return outcome.hasProblem() ? outcome.getProblem().getCode().cStr() : "committed";
-  }
-
-  std::string ask(std::string_view bytes) {
-    send(bytes);
-    return verdict();
-  }
-
-  // The timestamps of the outcomes of one request.
-  std::vector<std::uint64_t> timestamps() {
-    std::vector<std::uint64_t> all;
-    for (auto response = receive(); response; response = receive()) {
-      for (const auto outcome : response->getOutcomes()) all.push_back(outcome.getTs());
-      if (!response->getMore()) break;
-    }
-    return all;
-  }
-
- private:
-  actors::Descriptor socket_;
-  std::string buffer_;
-  std::size_t used_ = 0;
-  std::optional<capnp::FlatArrayMessageReader> message_;
-};
 
 class Served {
  public:
@@ -472,6 +400,29 @@ TEST_CASE_FIXTURE(Served, "a connection whose call runs long is shown life, and 
   CHECK(is_sign_of_life(peer.receive().value()));
   server.reset();
   CHECK(peer.verdict() == "shutting_down");
+}
+
+TEST_CASE_FIXTURE(Served,
+                  "a closed connection's socket may live on, as it does in a forked child") {
+  Peer peer(start());
+  REQUIRE(peer.ask(calls("text", 1)) == "committed");
+  actors::Descriptor copy;
+  for (int fd = 0; fd < 1024 && !copy; ++fd) {
+    sockaddr_in here{};
+    sockaddr_in there{};
+    socklen_t size = sizeof here;
+    if (getsockname(fd, reinterpret_cast<sockaddr*>(&here), &size) == 0 &&
+        here.sin_port == htons(server->address().port) &&
+        getpeername(fd, reinterpret_cast<sockaddr*>(&there), &size) == 0) {
+      copy = actors::Descriptor(dup(fd));
+    }
+  }
+  REQUIRE(copy.get() >= 0);
+  peer.finish_sending();
+  for (int round = 0; round < 20; ++round) {
+    CHECK(Peer(*server).ask(calls("text", 1)) == "committed");
+    shutdown(copy.get(), SHUT_RDWR);  // Each time, epoll would report it.
+  }
 }
 
 TEST_CASE_FIXTURE(Served, "a server that stops answers every call that it ran") {
