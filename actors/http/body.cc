@@ -11,8 +11,8 @@
 namespace bohm::actors::http {
 namespace {
 
-// The header's standard has the key in quotes, and most clients send it bare. Two such headers
-// arrive joined by a comma and a space.
+// The header's standard has the key in quotes, and most clients send it bare. A proxy may join
+// two such headers with a comma and a space.
 std::string id_of_key(std::string_view key) {
   if (key.size() >= 2 && key.starts_with('"') && key.ends_with('"')) {
     key = key.substr(1, key.size() - 2);

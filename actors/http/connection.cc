@@ -112,7 +112,7 @@ kj::Promise<void> Connection::report(Exchange& exchange) {
   return link_->receive().then([this, &exchange](std::string_view frame) {
     const bool is_health = exchange.pass.route == Route::health;
     if (frame.empty()) {
-      return send(exchange.response, refusal("not_ready", "the server is stopping"));
+      return send(exchange.response, refusal("not_ready", "the server takes no calls now"));
     }
     client::Response response(frame);
     if (response.is_error()) {

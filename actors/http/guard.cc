@@ -53,6 +53,19 @@ std::optional<Reply> check_known_headers(const kj::HttpHeaders& headers, Pass& p
       fmt::format("a header has {} bytes, and the limit is {}", longest, max_known_header_bytes));
 }
 
+// It is not in the table of known headers, where one that is empty would count as absent.
+std::optional<Reply> check_key(const kj::HttpHeaders& headers, Pass& pass) {
+  std::size_t count = 0;
+  headers.forEach([](Header, kj::StringPtr) {},
+                  [&](kj::StringPtr name, kj::StringPtr value) {
+                    if (lower(name.cStr()) != "idempotency-key") return;
+                    pass.idempotency_key = trim({value.begin(), value.size()});
+                    ++count;
+                  });
+  if (count <= 1) return std::nullopt;
+  return refusal("bad_request", "Idempotency-Key must be one key, and comes twice");
+}
+
 // A proxy in front must not be able to take the body's end for another place than KJ does.
 std::optional<Reply> check_length(const kj::HttpHeaders& headers, Pass& pass) {
   const auto length = value_of(headers, Header::CONTENT_LENGTH);
@@ -121,7 +134,6 @@ Guard::Guard(const config::Topology& topology)
   kj::HttpHeaderTable::Builder builder;
   authorization_ = builder.add("Authorization");
   expect_ = builder.add("Expect");
-  idempotency_key_ = builder.add("Idempotency-Key");
   origin_ = builder.add("Origin");
   fetch_site_ = builder.add("Sec-Fetch-Site");
   table_ = builder.build();
@@ -136,7 +148,7 @@ std::optional<Reply> Guard::check(kj::HttpMethod method, std::string_view target
   if (auto reply = check_length(headers, pass)) return reply;
   pass.is_last |= lower_value_of(headers, Header::CONNECTION) == "close";
   pass.awaits_continue = lower_value_of(headers, expect_) == "100-continue";
-  pass.idempotency_key = value_of(headers, idempotency_key_);
+  if (auto reply = check_key(headers, pass)) return reply;
   return pass.route == Route::call ? check_type(headers) : std::nullopt;
 }
 

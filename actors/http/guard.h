@@ -50,7 +50,6 @@ class Guard {
 
   kj::HttpHeaderId authorization_;
   kj::HttpHeaderId expect_;
-  kj::HttpHeaderId idempotency_key_;
   kj::HttpHeaderId origin_;
   kj::HttpHeaderId fetch_site_;
   kj::Own<kj::HttpHeaderTable> table_;

@@ -99,6 +99,8 @@ TEST_CASE_FIXTURE(Web, "a call with an Idempotency-Key takes effect once") {
   check_refusal(post(R"({"procedure":"add","args":[1,2]})", key), 422, "id_reused");
   check_refusal(post(R"({"procedure":"add","args":[1,1],"id":"b"})", key), 400, "bad_request",
                 "differ");
+  check_refusal(post(add_one, "-H 'Idempotency-Key;'"), 400, "bad_request", "one key");
+  check_refusal(post(add_one, key + ' ' + key), 400, "bad_request", "twice");
   check_refusal(post(list_of(add_one, 2), key), 400, "bad_request", "give each call an 'id'");
   check_refusal(post(add_one, "-H 'Idempotency-Key: " + std::string(257, 'k') + "'"), 413,
                 "too_large");

@@ -144,6 +144,7 @@ test("what has no meaning rejects, what is too large is refused in its turn, and
     [[1], "order-1", /must be an object/],
     [[1], { ID: "a" }, /no option "ID"/],
     [[1], { id: 7 }, /id must be a string/],
+    [[1], { id: "" }, /id is empty/],
     [[1], { at: -1 }, /timestamp/],
     [[1], { at: 2 ** 53 }, /timestamp/],
   ];

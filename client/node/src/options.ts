@@ -77,6 +77,7 @@ export const plainCall: CallSettings = { id: "", at: undefined, unordered: false
 
 export function checkCallOptions(options: CallOptions): CallSettings {
   checkNames(options, plainCall);
+  if (options.id === "") throw new RangeError("id is empty: leave it out for a call with no id");
   return {
     id: text("id", options.id ?? ""),
     at: timestamp(options.at),
