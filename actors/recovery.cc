@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include <algorithm>
 #include <future>
 
 #include "engine/base/text.h"
@@ -157,7 +158,11 @@ void start_application(const engine::Application& current, const engine::Applica
         refusal = fmt::format("it would lose data, which needs `bohm apply --allow-drop`: {}",
                               fmt::join(change.losses, "; "));
       } else if (!change.steps.empty()) {
-        spdlog::info("applying the application file: {}", fmt::join(change.steps, "; "));
+        // What it removes may have come by `bohm apply`, and be missing from the file by mistake.
+        const bool removes = std::ranges::any_of(
+            change.steps, [](const std::string& step) { return step.starts_with("remove "); });
+        spdlog::log(removes ? spdlog::level::warn : spdlog::level::info,
+                    "applying the application file: {}", fmt::join(change.steps, "; "));
         const std::optional<engine::Problem> problem = change_to(change.next);
         if (!problem) return;
         refusal = problem->reason;

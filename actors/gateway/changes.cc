@@ -66,8 +66,7 @@ void Changes::prepare(Job& job, const engine::Application& current) const {
     job.change = engine::plan_change(current, config::parse_application(job.files, started_with_));
     if (!job.change.losses.empty() && !job.allow_drop) {
       refuse(engine::Code::would_lose_data,
-             fmt::format("this would lose data, which needs --allow-drop: {}",
-                         fmt::join(job.change.losses, "; ")));
+             fmt::format("this would lose data: {}", fmt::join(job.change.losses, "; ")));
     } else if (!job.change.steps.empty()) {
       job.index_build = pipeline_.build_indexes(job.change.next);
       if (!job.dry_run) job.admission = pipeline_.admission(job.change.next);

@@ -11,6 +11,14 @@ install(DIRECTORY ${PROJECT_SOURCE_DIR}/examples DESTINATION ${data}/bohm PATTER
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs/ TYPE DOC)
 install(FILES completion.bash DESTINATION ${data}/bash-completion/completions RENAME bohm)
 
+# The README is the manual's index. Installed, it lies beside the pages.
+file(READ ${PROJECT_SOURCE_DIR}/README.md index)
+string(REPLACE "](docs/" "](" index "${index}")
+string(REPLACE "](examples" "](../../bohm/examples" index "${index}")
+file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/README.md "${index}")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/README.md)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/README.md TYPE DOC)
+
 # The manual page is made of the program's own help, so the two cannot differ.
 install(CODE "
   cmake_path(ABSOLUTE_PATH CMAKE_INSTALL_PREFIX OUTPUT_VARIABLE page)
