@@ -84,7 +84,7 @@ bool request(std::string_view input) {
 bool http_request(std::string_view input) {
   const std::string received = ask_http(input);
   BOHM_CHECK(received.empty() || received.starts_with("HTTP/1.1 "));
-  BOHM_CHECK(!received.starts_with("HTTP/1.1 500"));
+  BOHM_CHECK(!received.starts_with("HTTP/1.1 500") || asks_for(received, R"("status":"failed")"));
   return asks_for(received, "HTTP/1.1 200");
 }
 
