@@ -108,7 +108,7 @@ def killing_the_leader(accounts: int, case: Case, build: Path) -> Figures:
     with cluster(build) as running, ThreadPoolExecutor() as pool:
         figures = pool.submit(figures_of, case.command, build, running.as_server())
         wait_until(lambda: figures.done()
-                   or running.status(running.leader()).get("ts", 0) > 2 * accounts, "transfers")
+                   or running.status(running.leader()).get("ts", 0) > 1.1 * accounts, "transfers")
         if figures.done():
             figures.result()
             raise Failure("the transfers ended before the leader could be killed")

@@ -13,6 +13,18 @@ constexpr std::size_t node_bytes = 512;
 constexpr std::size_t least_node_bytes = 128;  // A smaller one joins its next sibling.
 constexpr std::size_t bytes_beside_key = sizeof(std::uint64_t) + sizeof(std::uint16_t);
 
+// As `a < b`. Most keys are a few words long, and comparing those takes less than calling memcmp.
+bool is_before(std::string_view a, std::string_view b) {
+  constexpr std::size_t word_bytes = sizeof(std::uint64_t);
+  for (; a.size() >= word_bytes && b.size() >= word_bytes;
+       a.remove_prefix(word_bytes), b.remove_prefix(word_bytes)) {
+    const auto x = load<std::uint64_t>(a.data());
+    const auto y = load<std::uint64_t>(b.data());
+    if (x != y) return __builtin_bswap64(x) < __builtin_bswap64(y);
+  }
+  return !b.empty() && (a.empty() || a < b);
+}
+
 // The entries of one level that are on their way into new nodes.
 class Level {
  public:
@@ -44,6 +56,7 @@ class Level {
     const SizeClass size = size_class(sizeof(TreeNode) + sizeof(std::uint16_t) + bytes(begin, end));
     const auto* const node = new (heap.allocate(size))
         TreeNode{static_cast<std::uint16_t>(end - begin), static_cast<std::uint8_t>(height), size};
+    heap.prefetch_next(size);
     std::copy_n(&values_[begin], end - begin, const_cast<std::uint64_t*>(node->values()));
     std::transform(
         &offsets_[begin], &offsets_[end] + 1, const_cast<std::uint16_t*>(node->offsets()),
@@ -133,7 +146,7 @@ class Merge {
       out.add(node, done, at);
       done = at + 1;
       std::size_t inside = done == node.count ? changes.size() : 0;
-      while (inside < changes.size() && changes[inside].key < node.key(done)) ++inside;
+      while (inside < changes.size() && is_before(changes[inside].key, node.key(done))) ++inside;
       merge(*node.child(at), changes.first(inside));
       changes = changes.subspan(inside);
       if (below.bytes(0, below.count()) >= least_node_bytes) flush(node.height - 1);
@@ -203,7 +216,7 @@ std::size_t TreeNode::count_below(std::string_view wanted) const {
   std::size_t low = 0;
   for (std::size_t high = count; low < high;) {
     const std::size_t middle = (low + high) / 2;
-    if (key(middle) < wanted) {
+    if (is_before(key(middle), wanted)) {
       low = middle + 1;
     } else {
       high = middle;
@@ -214,7 +227,7 @@ std::size_t TreeNode::count_below(std::string_view wanted) const {
 
 std::size_t TreeNode::child_for(std::string_view wanted) const {
   const std::size_t below = count_below(wanted);
-  return below == 0 || (below < count && key(below) == wanted) ? below : below - 1;
+  return below == 0 || (below < count && !is_before(wanted, key(below))) ? below : below - 1;
 }
 
 void TreeNode::prefetch_all() const {

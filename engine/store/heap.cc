@@ -176,6 +176,13 @@ char* HeapCache::allocate(SizeClass size) {
   return block;
 }
 
+void HeapCache::prefetch_next(SizeClass size) const {
+  const std::vector<char*>& stock = stock_[number(size)];
+  if (stock.empty()) return;
+  const std::size_t bytes = std::min<std::size_t>(class_bytes(size), 1024);
+  for (std::size_t at = 0; at < bytes; at += cache_line_bytes) prefetch_to_write(stock.back() + at);
+}
+
 void HeapCache::free(char* block, SizeClass size) {
   ASAN_POISON_MEMORY_REGION(block, class_bytes(size));
   std::vector<char*>& stock = stock_[number(size)];

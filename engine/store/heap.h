@@ -99,6 +99,8 @@ class HeapCache {
 
   [[nodiscard]] char* allocate(SizeClass size);
   void free(char* block, SizeClass size);
+  void prefetch_next(
+      SizeClass size) const;  // The block that allocate() will give, or its first KiB.
 
   [[nodiscard]] Heap& heap() { return heap_; }
 
