@@ -13,7 +13,7 @@ import { brief, collect, connect, until } from "./support.js";
 async function callAll(client: Client, procedures: string): Promise<string[]> {
   const order: string[] = [];
   const calls = procedures.split(" ").map(async (name) => {
-    const outcome = await client.call(name, [], { id: name === name.toUpperCase() ? name : "" });
+    const outcome = await client.call(name, [], name === name.toUpperCase() ? { id: name } : {});
     order.push(name);
     return brief(outcome);
   });
