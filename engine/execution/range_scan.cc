@@ -21,7 +21,7 @@ void scan_set(const EntrySet& set, const KeyRange& range, Visit visit) {
     while (at != set.begin() && (--at)->first.compare(range.low) >= 0 && visit(at->first)) {
     }
   } else {
-    while (at != set.end() && at->first < range.high && visit(at->first)) ++at;
+    while (at != set.end() && at->first.compare(range.high) < 0 && visit(at->first)) ++at;
   }
 }
 

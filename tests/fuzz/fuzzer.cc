@@ -13,6 +13,7 @@ const bohm::fuzz::Target* chosen = nullptr;
 
 }  // namespace
 
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer names it.
 extern "C" int LLVMFuzzerInitialize(const int* count, char*** arguments) {
   for (const std::string_view argument : std::span(*arguments, *count)) {
     for (const bohm::fuzz::Target& target : bohm::fuzz::targets) {
@@ -24,6 +25,7 @@ extern "C" int LLVMFuzzerInitialize(const int* count, char*** arguments) {
   std::exit(2);
 }
 
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer names it.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   chosen->run({reinterpret_cast<const char*>(data), size});
   return 0;
