@@ -114,13 +114,18 @@ TEST_CASE("followers run the log with their own threads and checkpoints, and ser
   servers.check_same_rows();
 }
 
-TEST_CASE("a follower whose outcome differs stops, says where, and never serves that data again") {
-  Servers servers(shared_etcd(), {.count = 2});
+// Server 0 leads, and server 1 gets another outcome for the procedure `fragile`.
+void serve_with_differing_follower(Servers& servers) {
   servers.output("cp '" BOHM_FRAGILE_PLUGIN
                  "' fragile.so; sed -i 's/app.lua/&, fragile.so/' app.yaml");
   servers.serve(0);
   servers.await_leader();
   servers.serve(1, "FAULT=differ");
+}
+
+TEST_CASE("a follower whose outcome differs stops, says where, and never serves that data again") {
+  Servers servers(shared_etcd(), {.count = 2});
+  serve_with_differing_follower(servers);
   CHECK(servers.result_of("count 1") == "1");
   const std::string ts = servers.ts_of("fragile");
   CHECK(servers.await_exit(1) == 2);
@@ -135,11 +140,7 @@ TEST_CASE("a follower whose outcome differs stops, says where, and never serves 
 
 TEST_CASE("the last outcomes before a server stops are compared too") {
   Servers servers(shared_etcd(), {.count = 2});
-  servers.output("cp '" BOHM_FRAGILE_PLUGIN
-                 "' fragile.so; sed -i 's/app.lua/&, fragile.so/' app.yaml");
-  servers.serve(0);
-  servers.await_leader();
-  servers.serve(1, "FAULT=differ");
+  serve_with_differing_follower(servers);
   servers.await_caught_up(1);
 
   // Left alone, a leader logs the outcomes a tenth of a second after this.
