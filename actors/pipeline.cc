@@ -98,7 +98,6 @@ Pipeline::Pipeline(const config::Topology& topology, const engine::Application& 
 engine::Replay& Pipeline::replay() { return *parts_->replay; }
 const engine::BatchLimits& Pipeline::limits() const { return parts_->shared.limits; }
 
-// With null, a leader waits no longer for the log that it has, which must fail at its next sync.
 void Pipeline::give_up_log() { caf::anon_send(parts_->sequencer, Lead{}); }
 
 bool Pipeline::lead(std::shared_ptr<engine::Log> log, const engine::Application& application) {

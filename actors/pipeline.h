@@ -60,7 +60,8 @@ class Pipeline {
   // it changes to `application`. Returns false if it has been deposed meanwhile.
   [[nodiscard]] bool lead(std::shared_ptr<engine::Log> log, const engine::Application& application);
 
-  // For a leader whose disk hangs: the calls that wait for the log end as `unknown`.
+  // For a leader whose disk hangs: the calls that wait for the log end as `unknown`. That log
+  // must fail at its next sync.
   void give_up_log();
 
   [[nodiscard]] std::shared_ptr<const engine::Application> application() const;

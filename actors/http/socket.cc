@@ -10,9 +10,8 @@ Socket::Socket(kj::UnixEventPort& port, Descriptor socket, ssl_ctx_st* tls,
                std::optional<kj::Duration> stall_timeout)
     : timer_(port.getTimer()),
       stall_timeout_(stall_timeout),
-      fd_(socket.get()),
       channel_(std::move(socket), tls),
-      observer_(port, fd_, kj::UnixEventPort::FdObserver::OBSERVE_READ_WRITE) {}
+      observer_(port, channel_.fd(), kj::UnixEventPort::FdObserver::OBSERVE_READ_WRITE) {}
 
 kj::Promise<std::size_t> Socket::read(std::span<char> to) {
   constexpr unsigned max_reads_in_turn = 16;
@@ -52,14 +51,14 @@ kj::Promise<void> Socket::write(std::string_view bytes) {
   return kj::READY_NOW;
 }
 
-void Socket::finish_receiving() const { shutdown(fd_, SHUT_RD); }
+void Socket::finish_receiving() const { shutdown(channel_.fd(), SHUT_RD); }
 
 bool Socket::has_peer_finished() const { return is_ready_for(POLLRDHUP); }
 
 bool Socket::is_silent() const { return !is_ready_for(POLLIN); }
 
 bool Socket::is_ready_for(short events) const {
-  pollfd question{.fd = fd_, .events = events};
+  pollfd question{.fd = channel_.fd(), .events = events};
   return poll(&question, 1, 0) > 0;
 }
 

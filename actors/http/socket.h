@@ -35,7 +35,6 @@ class Socket {
 
   kj::Timer& timer_;
   std::optional<kj::Duration> stall_timeout_;
-  int fd_;
   Channel channel_;
   kj::UnixEventPort::FdObserver observer_;
   unsigned reads_in_turn_ = 0;
